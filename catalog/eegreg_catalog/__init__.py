@@ -1,0 +1,1 @@
+"""Data that eegreg ships: schema migrations, saved queries, region schemes and study recipes."""

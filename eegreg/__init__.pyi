@@ -1,0 +1,33 @@
+from .arrays import Floats as Floats
+from .arrays import Integers as Integers
+from .arrays import Mask as Mask
+from .components.learning import Classifier as Classifier
+from .components.learning import Folds as Folds
+from .components.learning import Selector as Selector
+from .components.processing import Extractor as Extractor
+from .components.processing import Step as Step
+from .components.reading import Reader as Reader
+from .components.reading import Skipped as Skipped
+from .components.reading import Source as Source
+from .errors import EegregError as EegregError
+from .errors import EegregWarning as EegregWarning
+from .errors import warn as warn
+from .hookspecs import hookimpl as hookimpl
+from .signals.batch import Batch as Batch
+from .signals.channels import Channel as Channel
+from .signals.channels import name_channels as name_channels
+from .signals.features import Band as Band
+from .signals.features import Feature as Feature
+from .signals.features import FeatureArray as FeatureArray
+from .signals.features import FeatureTable as FeatureTable
+from .signals.from_mne import from_mne as from_mne
+from .signals.recording import Recording as Recording
+from .signals.recording import Trial as Trial
+from .signals.sites import canonical_site as canonical_site
+from .signals.sites import hemisphere as hemisphere
+from .signals.sites import site_position as site_position
+from .signals.spectra import Spectrum as Spectrum
+from .text.tables import Table as Table
+from .text.tables import read_table as read_table
+
+__version__: str

@@ -1,0 +1,131 @@
+"""The contracts of a selector and of a classifier.
+
+Throughout, `X` is a C-ordered float64 array of training rows by features, finite, standardised
+and with no constant column. `y` holds classes numbered from 0 with none missing. `groups` numbers
+the units that belong together and must be resampled whole: subjects, or the trials of windows.
+"""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from eegreg.arrays import Floats, Integers, Mask
+from eegreg.components.base import Component
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Inner cross-validation: one mask of the rows per fold. Every class is in every `train`."""
+
+    train: Mask
+    test: Mask
+    balanced: bool = True
+    """Whether a fold is scored by the mean recall of its test classes, or by plain accuracy."""
+
+    def score(self, truth: Integers, predicted: Integers) -> float:
+        hits = truth == predicted
+        if not self.balanced:
+            return float(hits.mean())
+        counts = np.bincount(truth)
+        return float(np.mean(np.bincount(truth, hits)[counts > 0] / counts[counts > 0]))
+
+
+class Learner(Component):
+    """What selectors and classifiers share."""
+
+    compiled: ClassVar[bool] = False
+    """Whether it is thread-safe and releases the GIL, so that a run need start no process."""
+
+    def prepare(self) -> None:
+        """Do one-time work, such as compiling, before a run spreads over workers."""
+
+
+class Selector(Learner):
+    """Scores features from training data."""
+
+    kind: ClassVar[str] = "selector"
+    classifier: ClassVar[str | None] = None
+    """The classifier of the same kind of model, which judges `--method NAME-rfe`."""
+
+    @abstractmethod
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        """One score per feature, higher for better. All randomness comes from `seed`."""
+
+    def choose(
+        self, X: Floats, y: Integers, groups: Integers, seed: int, scores: Floats
+    ) -> Integers | None:
+        """The columns to keep, best first, for a method that yields its own subset."""
+        return None
+
+    def eliminate(
+        self, X: Floats, y: Integers, groups: Integers, seed: int, sizes: Sequence[int]
+    ) -> tuple[Integers, Floats]:
+        """Score, keep the best `sizes[0]`, score those again, and so on through `sizes`.
+
+        Returns all columns in an order whose first `size` are those kept at each size, and each
+        column's last score. The last survivors are scored once more, on their own.
+        """
+        order = np.arange(X.shape[1])
+        scores = np.zeros(X.shape[1])
+        for size in (X.shape[1], *sizes):
+            alive = np.sort(order[:size])
+            scores[alive] = self.score(X.take(alive, axis=1), y, groups, seed)
+            order[:size] = alive[np.argsort(-scores[alive], kind="stable")]
+        return order, scores
+
+
+class Classifier(Learner):
+    """Builds a scikit-learn estimator. The other methods may be overridden for speed."""
+
+    kind: ClassVar[str] = "classifier"
+
+    @abstractmethod
+    def build(self, seed: int) -> Any:
+        """An unfitted estimator with `fit` and `predict`.
+
+        Its `decision_function` or `predict_proba`, if it has either, gives AUC and confidence.
+        """
+
+    def fit(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Any:
+        """A fitted estimator."""
+        estimator = self.build(seed)
+        estimator.fit(X, y)
+        return estimator
+
+    @property
+    def tunes(self) -> bool:
+        """Whether `tuned` has anything to choose."""
+        return False
+
+    def tuned(self, X: Floats, y: Integers, groups: Integers, seed: int, folds: Folds) -> Self:
+        """A copy with the parameters that do best on the inner folds, and no more to tune."""
+        return self
+
+    def forward(
+        self, X: Floats, y: Integers, groups: Integers, seed: int, folds: Folds
+    ) -> Integers:
+        """Walk the columns in order, keeping each that raises the folds' mean minus their SD."""
+        kept: list[int] = []
+        best = -np.inf
+        for column in range(X.shape[1]):
+            subset = X.take([*kept, column], axis=1)
+            scores = [
+                folds.score(
+                    y[test],
+                    self.fit(subset[train], y[train], groups[train], seed).predict(subset[test]),
+                )
+                for train, test in zip(folds.train, folds.test, strict=True)
+            ]
+            merit = float(np.mean(scores) - np.std(scores))
+            # The margin keeps rounding from passing for a rise.
+            if merit > best + 1e-9:
+                kept.append(column)
+                best = merit
+        return np.array(kept)
+
+    def remark(self, n_rows: int) -> str | None:
+        """What the user should know about fitting this many rows, such as a change of solver."""
+        return None

@@ -1,0 +1,36 @@
+"""The contracts of a preprocessing step and of a feature extractor."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from eegreg.components.base import Component
+from eegreg.signals.batch import Batch
+from eegreg.signals.features import FeatureArray
+from eegreg.signals.recording import Recording
+
+
+class Step(Component):
+    """Turns a recording into another, leaving its input unchanged."""
+
+    kind: ClassVar[str] = "step"
+    whole_subject: ClassVar[bool] = False
+    """Whether a subject's recordings are joined into one before this step."""
+
+    @abstractmethod
+    def apply(self, recording: Recording) -> Recording:
+        """Return the processed recording."""
+
+
+class Extractor(Component):
+    """A pure function of a batch of trials, in which no row's result depends on another row."""
+
+    kind: ClassVar[str] = "extractor"
+    default: ClassVar[bool] = False
+    """Whether `ingest` runs it when `--extract` names nothing."""
+    time_locked: ClassVar[bool] = False
+    """Whether it measures times from the onset, and so cannot run on sliding windows."""
+
+    @abstractmethod
+    def extract(self, batch: Batch) -> FeatureArray | Sequence[FeatureArray]:
+        """Measure every row. Return an empty list if the batch has no suitable channel."""

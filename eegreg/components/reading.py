@@ -1,0 +1,61 @@
+"""The contract of a reader."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from eegreg.components.base import Component
+from eegreg.errors import EegregError
+from eegreg.signals.recording import Recording
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one recording is, as far as can be told without loading it."""
+
+    name: str
+    """Unique in the dataset, and the same wherever the folder is moved."""
+    subject: str
+    files: tuple[Path, ...]
+    """Every file that `load` reads, the main one first. A change in any is noticed."""
+    session: str | None = None
+    labels: Mapping[str, float | str] = field(default_factory=dict)
+    """Labels that hold for all of the recording's trials."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Whatever else `load` needs, such as a member of an archive. It must pickle."""
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A file that a reader saw and will not read."""
+
+    path: Path
+    reason: str
+
+
+class Reader(Component):
+    """Lists a dataset's recordings cheaply and loads one at a time.
+
+    Each field becomes an option of `eegreg ingest NAME`. A `Path` field is not part of the
+    dataset's identity, since files move: list that file in each source's `files` instead.
+    """
+
+    kind: ClassVar[str] = "reader"
+
+    @abstractmethod
+    def discover(self, path: Path) -> Iterable[Source | Skipped]:
+        """List the recordings in a folder or file, which exists."""
+
+    @abstractmethod
+    def load(self, source: Source) -> Recording | Any:
+        """Read one recording, as a `Recording` or as MNE `Raw` or `Epochs`."""
+
+    def locate(self) -> Path:
+        """Where the data are when the user names no path."""
+        raise EegregError(f"Say where the data are: eegreg ingest {self.name} PATH")
+
+    def dataset_name(self, path: Path) -> str:
+        """What to call the dataset when the user gives no name."""
+        return self.name

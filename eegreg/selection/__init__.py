@@ -1,0 +1,1 @@
+"""Targets, splits, searches, nested evaluation and statistics."""

@@ -1,0 +1,1 @@
+"""Recordings, trials, channels, windows and spectra."""

@@ -1,0 +1,127 @@
+"""A batch: equally long trials, or sliding windows of them, as an extractor sees them."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from eegreg.arrays import Floats
+from eegreg.signals.channels import find_channel
+from eegreg.signals.features import Band
+from eegreg.signals.recording import Recording, Trial
+from eegreg.signals.spectra import Spectrum
+
+Result = TypeVar("Result")
+
+
+class Span(NamedTuple):
+    """One row of a batch: samples of a trial's segment, and the window's number (0 for none)."""
+
+    trial: Trial
+    start: int
+    stop: int
+    window: int = 0
+
+
+class Batch:
+    """Rows of signal to measure. Its arrays are read-only, and shared among extractors."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        spans: Sequence[Span] | None = None,
+        picks: Sequence[int] | None = None,
+    ) -> None:
+        """By default the rows are the recording's trials, which must then be equally long."""
+        if spans is None:
+            spans = [Span(trial, trial.onset, trial.stop) for trial in recording.trials]
+        self._recording = recording
+        self._spans = spans
+        self._picks = list(range(len(recording.channels)) if picks is None else picks)
+        self._shared: dict[Hashable, Any] = {}
+        self.sfreq = recording.sfreq
+        self.passband = recording.passband
+        self.channels = [recording.channels[row] for row in self._picks]
+        self.names = [channel.name for channel in self.channels]
+
+    def __len__(self) -> int:
+        return len(self._spans)
+
+    @cached_property
+    def data(self) -> Floats:
+        """Rows by channels by samples, from the onset (or the window's start) on."""
+        rows = [self._cut(span.trial.segment, span.start, span.stop) for span in self._spans]
+        return _read_only(np.array(rows, dtype=np.float64))
+
+    def of_kind(self, *kinds: str) -> "Batch":
+        """The same rows with only the channels of these kinds, of which there may be none."""
+        return self._narrowed([c.name for c in self.channels if c.kind in kinds])
+
+    def pick(self, names: Sequence[str]) -> "Batch":
+        """The same rows with only these channels, in this order. An unknown name is an error."""
+        return self._narrowed([find_channel(name, self.names) for name in names])
+
+    def spectrum(self, segment: float = 2.0) -> Spectrum:
+        """The Welch spectrum of every row and channel, computed once for all extractors."""
+
+        def compute() -> Spectrum:
+            spectrum = Spectrum.welch(self.data, self.sfreq, segment)
+            _read_only(spectrum.density)
+            return spectrum
+
+        return self._once(("spectrum", segment), compute)
+
+    def band_power(self, bands: Sequence[Band], segment: float = 2.0) -> Floats:
+        """Rows by channels by bands, in the signal's unit squared."""
+        return self._once(
+            ("power", tuple(bands), segment),
+            lambda: _read_only(self.spectrum(segment).band_power(bands)),
+        )
+
+    def baselines(self) -> list[Floats]:
+        """Each row's trial's baseline, channels by samples: none where it has no baseline."""
+        return [
+            self._cut(trial.segment, trial.start, trial.onset)
+            if trial.baseline_segment is None
+            else self._cut(trial.baseline_segment, 0, None)
+            for trial, *_ in self._spans
+        ]
+
+    def surroundings(self, margin: float) -> list[tuple[Floats, int]]:
+        """Each row with up to `margin` seconds of unbroken signal on either side.
+
+        Gives the signal, channels by samples, and the index at which the row begins in it.
+        """
+        extra = round(margin * self.sfreq)
+        return [
+            (self._cut(trial.segment, max(0, start - extra), stop + extra), min(start, extra))
+            for trial, start, stop, _ in self._spans
+        ]
+
+    def _narrowed(self, names: list[str]) -> "Batch":
+        if names == self.names:
+            return self
+        picks = [self._picks[self.names.index(name)] for name in names]
+        return self._once(tuple(picks), lambda: Batch(self._recording, self._spans, picks))
+
+    def _once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        if key not in self._shared:
+            self._shared[key] = compute()
+        result: Result = self._shared[key]
+        return result
+
+    @cached_property
+    def _rows(self) -> slice | list[int]:
+        """A slice where the channels are adjacent, since that selects them without a copy."""
+        first = self._picks[0] if self._picks else 0
+        last = first + len(self._picks)
+        return slice(first, last) if self._picks == list(range(first, last)) else self._picks
+
+    def _cut(self, segment: int, start: int, stop: int | None) -> Floats:
+        return _read_only(self._recording.segments[segment][self._rows, start:stop])
+
+
+def _read_only(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array

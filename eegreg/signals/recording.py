@@ -1,0 +1,111 @@
+"""A recording: stretches of signal, and the trials that lie in them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from eegreg.arrays import Floats
+from eegreg.errors import EegregError
+from eegreg.signals.channels import Channel, find_channel
+from eegreg.signals.features import FeatureTable
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The unit that carries labels. Positions are sample indices into its segment."""
+
+    number: int
+    """From 1 within the recording, as in the source: a rejected trial leaves a gap."""
+    _: KW_ONLY
+    segment: int
+    onset: int
+    stop: int
+    lead: int = 0
+    """How many samples before the onset belong to the trial, as its baseline."""
+    baseline_segment: int | None = None
+    """A segment recorded apart that is the trial's baseline instead."""
+    labels: Mapping[str, float | str] = field(default_factory=dict)
+    """Numbers are ratings and text is a class. Leave out a label that is missing."""
+    stimulus: str | None = None
+    mixed_labels: tuple[str, ...] = ()
+    """Labels that differed among the trials averaged into this one."""
+
+    @property
+    def start(self) -> int:
+        return self.onset - self.lead
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Signals with their trials.
+
+    A continuous file is one segment with many trials, and an epoched file has a segment per trial.
+    Treat it as immutable, and derive another with `dataclasses.replace`.
+    """
+
+    segments: Sequence[Floats]
+    """Unbroken stretches of signal, each channels by samples."""
+    sfreq: float
+    channels: Sequence[Channel]
+    trials: Sequence[Trial]
+    _: KW_ONLY
+    passband: tuple[float | None, float | None] = (None, None)
+    """The edges in Hz of the filters that the EEG has been through, where known."""
+    reference: str | None = None
+    """`average` or another word for a reference that mixes electrodes, where known."""
+    scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The lowest and highest possible value of each rating."""
+    rejected: Sequence[tuple[Trial, str]] = ()
+    """Trials that were left out, each with the reason."""
+    features: FeatureTable | None = None
+    """Features computed elsewhere. Such a recording has no segments."""
+
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.sfreq) and self.sfreq > 0):
+            raise EegregError(f"The sampling rate must be a positive number, not {self.sfreq}.")
+        for segment in self.segments:
+            if segment.ndim != 2 or len(segment) != len(self.channels):
+                raise EegregError(
+                    f"A segment has the shape {segment.shape}, but must be "
+                    f"{len(self.channels)} channels by samples."
+                )
+        if len({channel.name for channel in self.channels}) < len(self.channels):
+            raise EegregError("Two channels have one name. Make them with eegreg.name_channels.")
+        if len({trial.number for trial in self.trials}) < len(self.trials):
+            raise EegregError("Two trials have one number. Number them from 1.")
+        for trial in self.trials if self.features is None else ():
+            known = 0 <= trial.segment < len(self.segments)
+            length = self.segments[trial.segment].shape[1] if known else 0
+            if not 0 <= trial.start <= trial.onset < trial.stop <= length:
+                raise EegregError(
+                    f"Trial {trial.number} spans samples {trial.start} to {trial.stop} with its "
+                    f"onset at {trial.onset}, which does not fit its {length} samples of signal."
+                )
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    def index(self, name: str) -> int:
+        """The row of a channel, in any spelling of its name."""
+        return self.names.index(find_channel(name, self.names))
+
+    def indices(self, *kinds: str) -> list[int]:
+        """The rows of the channels of these kinds."""
+        return [row for row, channel in enumerate(self.channels) if channel.kind in kinds]
+
+    def signal(self, trial: Trial) -> Floats:
+        """A trial's samples, its lead included."""
+        return self.segments[trial.segment][:, trial.start : trial.stop]
+
+    def transformed(self, function: Callable[[Floats], Floats]) -> Self:
+        """A copy with every segment passed through a function that keeps its shape."""
+        return replace(self, segments=[function(segment) for segment in self.segments])
+
+    def without(self, reasons: Mapping[int, str]) -> Self:
+        """A copy in which the trials with these numbers are rejected, for these reasons."""
+        gone = [(trial, reasons[trial.number]) for trial in self.trials if trial.number in reasons]
+        kept = [trial for trial in self.trials if trial.number not in reasons]
+        return replace(self, trials=kept, rejected=[*self.rejected, *gone])

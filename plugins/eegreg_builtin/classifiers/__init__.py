@@ -1,0 +1,3 @@
+from eegreg import Classifier
+
+CLASSIFIERS: list[type[Classifier]] = []

@@ -1,0 +1,3 @@
+from eegreg import Extractor
+
+EXTRACTORS: list[type[Extractor]] = []

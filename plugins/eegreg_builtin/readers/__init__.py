@@ -1,0 +1,1 @@
+"""Readers for published datasets and for the formats that anyone may have."""

@@ -1,0 +1,3 @@
+from eegreg import Reader
+
+READERS: list[type[Reader]] = []

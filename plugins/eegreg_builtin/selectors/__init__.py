@@ -1,0 +1,3 @@
+from eegreg import Selector
+
+SELECTORS: list[type[Selector]] = []

@@ -1,0 +1,3 @@
+from eegreg import Step
+
+STEPS: list[type[Step]] = []
