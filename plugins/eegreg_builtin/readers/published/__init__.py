@@ -1,3 +1,6 @@
-from eegreg import Reader
+"""Readers of published datasets, each in the layout in which it is downloaded."""
 
-READERS: list[type[Reader]] = []
+from eegreg import Reader
+from eegreg_builtin.readers.published.deap import Deap
+
+READERS: list[type[Reader]] = [Deap]
