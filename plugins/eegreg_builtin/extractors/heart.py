@@ -1,0 +1,129 @@
+"""Beat-to-beat heart rate from a pulse wave or an ECG.
+
+It uses NumPy alone, because it runs in every default ingest and importing scipy.signal would cost
+each worker more than all the features of a subject.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from eegreg import Floats, Integers, Mask
+
+LOWEST_SFREQ = {"ppg": 16.0, "ecg": 50.0}
+SHORTEST_SECONDS = 2.0
+
+_PASSBAND = {"ppg": (0.5, 6.0), "ecg": (5.0, 20.0)}
+_QRS_SECONDS = 0.1
+_INTERVAL_SECONDS = (60 / 220, 60 / 30)
+# The share of a beat's strength that the next one needs, by the seconds since. A dicrotic wave
+# or a T wave comes soon after its beat and is weaker.
+_SHADOW = ((0.35, 0.8), (0.8, 0.3))
+_WEAKEST_BEAT = 0.3
+_LEAST_LIKENESS = 0.7
+_LEAST_INTERVAL_RATIO = 0.7
+
+
+def beat_rates(signal: Floats, sfreq: float, kind: str) -> Floats:
+    """The rate in beats per minute of each sound interval; none if the signal shows no pulse."""
+    long_enough = len(signal) >= SHORTEST_SECONDS * sfreq and sfreq >= LOWEST_SFREQ[kind]
+    if not (long_enough and 0 < np.ptp(signal) < np.inf):
+        return np.empty(0)
+    wave = _band_passed(signal, sfreq, *_PASSBAND[kind])
+    strength = _upstrokes(wave) if kind == "ppg" else _qrs_energy(wave, sfreq)
+    beats = _find_beats(strength, sfreq)
+    if len(beats) < 2:
+        return np.empty(0)
+    before, at, after = strength[beats - 1], strength[beats], strength[beats + 1]
+    between_samples = 0.5 * (before - after) / (before - 2 * at + after)
+    intervals = np.diff(beats + between_samples) / sfreq
+    alike = _resemble_each_other(wave, beats)
+    ratio = intervals / _running_median(intervals, 11)
+    sound = alike[1:] & alike[:-1] & (np.minimum(ratio, 1 / ratio) >= _LEAST_INTERVAL_RATIO)
+    sound &= intervals <= _INTERVAL_SECONDS[1]
+    rates: Floats = 60 / intervals[sound]
+    return rates if sound.mean() >= 0.5 else np.empty(0)
+
+
+def _band_passed(signal: Floats, sfreq: float, low: float, high: float) -> Floats:
+    """Zero-phase filtering with a Butterworth's gain, on the signal mirrored at its ends."""
+    lead = round(SHORTEST_SECONDS * sfreq)
+    needed = len(signal) + 2 * lead
+    unit = 1 << max(needed.bit_length() - 4, 0)  # Lengths of few prime factors transform fastest.
+    tail = lead + -needed % unit
+    padded = np.pad(signal - signal.mean(), (lead, tail), mode="reflect")
+    square = np.fft.rfftfreq(len(padded), 1 / sfreq) ** 2
+    fourth = square * square
+    gain = fourth / (fourth + low**4) / (1 + (fourth / high**4) ** 2)
+    return np.fft.irfft(np.fft.rfft(padded) * gain, len(padded))[lead:-tail]
+
+
+def _upstrokes(wave: Floats) -> Floats:
+    """The slope, turned so that the steep side of the pulse rises whatever the sensor's sign."""
+    slope: Floats = np.gradient(wave)
+    # Signed squares of a bounded slope, so that one jolt of the sensor cannot decide the sign.
+    bound = 3 * np.abs(slope).mean()
+    bounded = slope.clip(-bound, bound)
+    return slope if bounded @ np.abs(bounded) >= 0 else -slope
+
+
+def _qrs_energy(wave: Floats, sfreq: float) -> Floats:
+    taper = np.hanning(2 * round(_QRS_SECONDS * sfreq) + 1)
+    energy: Floats = np.sqrt(np.convolve(np.gradient(wave) ** 2, taper, mode="same"))
+    return energy
+
+
+def _find_beats(strength: Floats, sfreq: float) -> Integers:
+    """The peaks that are strong beside their neighbours and stand in no earlier beat's shadow."""
+    inner = strength[1:-1]
+    peaks = np.flatnonzero((inner > strength[:-2]) & (inner >= strength[2:]) & (inner > 0)) + 1
+    block = round(_INTERVAL_SECONDS[1] * sfreq)
+    starts = np.arange(0, len(strength) - block + 1, block)
+    usual = _running_median(np.maximum.reduceat(strength, starts), 5)
+    usual = np.interp(peaks, starts + block / 2, usual)
+    strong = strength[peaks] >= _WEAKEST_BEAT * usual
+    peaks, usual = peaks[strong], usual[strong]
+    if not len(peaks):
+        return peaks
+    (soon, most), (late, least) = _SHADOW
+    # A usual beat may have come just before the signal begins, so one is assumed there.
+    beats: list[int] = []
+    last, last_height = 0, float(usual[0])
+    for peak, height in zip(peaks.tolist(), strength[peaks].tolist(), strict=True):
+        delay = (peak - last) / sfreq
+        if beats and delay < _INTERVAL_SECONDS[0]:
+            if height <= last_height:
+                continue
+            beats.pop()
+        elif delay < late:
+            share = most - (most - least) * max(delay - soon, 0) / (late - soon)
+            if height < share * last_height:
+                continue
+        beats.append(peak)
+        last, last_height = peak, height
+    return np.array(beats, dtype=np.int64)
+
+
+def _resemble_each_other(wave: Floats, beats: Integers) -> Mask:
+    """Whether each beat correlates with the sum of the others, as noise and jolts do not."""
+    half = int(np.median(np.diff(beats))) // 2
+    places = beats[:, None] + np.arange(-half, half + 1)
+    inside = (places >= 0) & (places < len(wave))
+    shapes = _standardised(wave.take(places, mode="clip"), inside)
+    others = _standardised(shapes.sum(axis=0) - shapes, inside)
+    alike: Mask = np.einsum("bt,bt->b", shapes, others) >= _LEAST_LIKENESS
+    return alike
+
+
+def _standardised(rows: Floats, inside: Mask) -> Floats:
+    mean = (rows * inside).sum(axis=1, keepdims=True) / inside.sum(axis=1, keepdims=True)
+    centred = (rows - mean) * inside
+    unit_rows: Floats = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-300)
+    return unit_rows
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    """The median of the `width` nearest values, an odd number."""
+    if len(values) <= width:
+        return np.full(len(values), np.median(values))
+    medians = np.sort(sliding_window_view(values, width), axis=1)[:, width // 2]
+    return medians.take(np.arange(len(values)) - width // 2, mode="clip")
