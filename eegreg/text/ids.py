@@ -1,0 +1,51 @@
+"""Ids of subjects, sessions and stimuli: matching their spellings, and ordering them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_WHOLE_WITH_POINT = re.compile(r"(\d+)[.,]0+")
+# Zeros after a point are not padding: 1.05 is not 1.5.
+_PADDING = re.compile(r"(?<![\d.])0+(?=\d)")
+_PREFIXED = re.compile(r"([^\W\d_]*)[\s_-]*(\d+)")
+_GENERIC_PREFIXES = {"", "s", "sub", "subj", "subject", "participant", "ses", "session"}
+
+
+def id_key(text: str) -> str:
+    """What an id's spellings share: `01`, `1` and `1.0` give `1`; `S01` and `s1` give `s1`.
+
+    Letters are kept, since `P01` and `C01` may be a patient and a control: see `matching_ids`.
+    """
+    folded = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    if whole := _WHOLE_WITH_POINT.fullmatch(folded):
+        folded = whole[1]
+    return _PADDING.sub("", folded)
+
+
+def matching_ids(text: str, ids: Iterable[str]) -> list[str]:
+    """The ids that `text` can mean. More than one means that it is ambiguous.
+
+    The first rule to find any decides: the same text, the same `id_key`, then the same number
+    where one side has no prefix (`1`, `P01`) or both prefixes only say "subject" (`s1`, `sub-01`).
+    """
+    known = list(dict.fromkeys(ids))
+    if text in known:
+        return [text]
+    key = id_key(text)
+    keys = {other: id_key(other) for other in known}
+    same = [other for other in known if keys[other] == key]
+    return same or [other for other in known if _same_number(key, keys[other])]
+
+
+def _same_number(first: str, second: str) -> bool:
+    one, other = _PREFIXED.fullmatch(first), _PREFIXED.fullmatch(second)
+    if one is None or other is None or one[2] != other[2]:
+        return False
+    prefixes = {one[1], other[1]}
+    return len(prefixes - {""}) < 2 or prefixes <= _GENERIC_PREFIXES
+
+
+def natural_key(text: str) -> tuple[tuple[str | int, ...], str]:
+    """A sort key that puts `s2` before `s10`, whatever the letter case."""
+    parts = re.split(r"(\d{1,100})", text.casefold())
+    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts)), text
