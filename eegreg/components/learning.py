@@ -42,6 +42,10 @@ class Learner(Component):
     def prepare(self) -> None:
         """Do one-time work, such as compiling, before a run spreads over workers."""
 
+    def remark(self, n_rows: int) -> str | None:
+        """What the user should know about fitting this many rows, such as a change of solver."""
+        return None
+
 
 class Selector(Learner):
     """Scores features from training data."""
@@ -125,7 +129,3 @@ class Classifier(Learner):
                 kept.append(column)
                 best = merit
         return np.array(kept)
-
-    def remark(self, n_rows: int) -> str | None:
-        """What the user should know about fitting this many rows, such as a change of solver."""
-        return None
