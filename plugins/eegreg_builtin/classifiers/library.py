@@ -1,0 +1,110 @@
+"""Classifiers from scikit-learn."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from eegreg import Classifier, Floats, Integers
+
+
+class NaiveBayes(Classifier):
+    """Gaussian naive Bayes."""
+
+    name = "nb"
+
+    def build(self, seed: int) -> Any:
+        from sklearn.naive_bayes import GaussianNB
+
+        return GaussianNB()
+
+    def fit(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Any:
+        return super().fit(X, y, groups, seed) if np.ptp(X, axis=0).any() else _majority(X, y)
+
+
+class NearestNeighbours(Classifier):
+    """The vote of the k nearest training rows."""
+
+    name = "knn"
+
+    k: PositiveInt = 5
+    """The number of neighbours, or all training rows if there are fewer."""
+
+    def build(self, seed: int) -> Any:
+        from sklearn.neighbors import KNeighborsClassifier
+
+        return KNeighborsClassifier(self.k)
+
+    def fit(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Any:
+        return self.build(seed).set_params(n_neighbors=min(self.k, len(X))).fit(X, y)
+
+
+class Logistic(Classifier):
+    """Logistic regression with an L2 penalty and balanced class weights."""
+
+    name = "logistic"
+
+    C: PositiveFloat = 1.0
+    """The inverse strength of the penalty."""
+
+    def build(self, seed: int) -> Any:
+        from sklearn.linear_model import LogisticRegression
+
+        return LogisticRegression(C=self.C, class_weight="balanced", max_iter=1000)
+
+
+class Discriminant(Classifier):
+    """Linear discriminant analysis with a shrunk covariance."""
+
+    name = "lda"
+
+    shrinkage: float = Field(default=0.1, gt=0, le=1)
+    """How far the covariance within classes moves towards a multiple of the identity."""
+
+    def build(self, seed: int) -> Any:
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+        return LinearDiscriminantAnalysis(solver="lsqr", shrinkage=self.shrinkage)
+
+    def fit(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Any:
+        if not any(np.ptp(X[y == label], axis=0).any() for label in np.unique(y)):
+            # No class varies, so there is no covariance, and each row is its class's mean.
+            return NearestNeighbours(k=1).fit(X, y, groups, seed)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Only one sample available")
+            return super().fit(X, y, groups, seed)
+
+
+class Perceptron(Classifier):
+    """Multilayer perceptron with ReLU units, trained by Adam."""
+
+    name = "mlp"
+
+    hidden: tuple[PositiveInt, ...] = Field(default=(100,), min_length=1)
+    """The number of units in each hidden layer."""
+    alpha: NonNegativeFloat = 1e-4
+    """The strength of the L2 penalty."""
+    epochs: PositiveInt = 200
+    """The most passes over the training rows."""
+
+    def build(self, seed: int) -> Any:
+        from sklearn.neural_network import MLPClassifier
+
+        return MLPClassifier(
+            self.hidden, alpha=self.alpha, max_iter=self.epochs, random_state=seed % 2**32
+        )
+
+    def fit(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Any:
+        from sklearn.exceptions import ConvergenceWarning
+
+        # Stopping after `epochs` is part of the model, not a fault.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            return super().fit(X, y, groups, seed)
+
+
+def _majority(X: Floats, y: Integers) -> Any:
+    """For an inner fold in which no feature varies."""
+    from sklearn.dummy import DummyClassifier
+
+    return DummyClassifier().fit(X, y)

@@ -1,0 +1,122 @@
+"""A random forest that resamples whole groups."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from eegreg import Floats, Integers
+from eegreg_builtin.kernels.lanes import WIDTH, padded
+from eegreg_builtin.kernels.ranks import rank_columns
+from eegreg_builtin.kernels.splits import BINS, EXACT_ROWS, Node
+from eegreg_builtin.kernels.trees import Growth, Sample, Trees, grow, vote
+
+_BATCH_NODES = 2**15
+"""Trees grow in batches of about this many nodes, between which a run can be interrupted."""
+
+
+class Forest:
+    """Gini trees with sqrt(features) candidates a split, and scikit-learn's estimator methods."""
+
+    def __init__(self, trees: int, min_node: float, seed: int) -> None:
+        self.trees = trees
+        self.min_node = min_node
+        self.seed = seed
+
+    def importances(self, X: Floats, y: Integers, groups: Integers) -> Floats:
+        """Each feature's mean share of a tree's fall in impurity. Keeps no tree."""
+        importances = np.zeros(X.shape[1])
+        for _ in self._grow(_sample(X, y, groups, thresholds=False), importances=importances):
+            pass
+        return importances / (importances.sum() or 1.0)
+
+    def out_of_bag(self, X: Floats, y: Integers, groups: Integers) -> Floats:
+        """Rows by classes: the summed votes of the trees that did not draw the row's group."""
+        votes = np.zeros((len(y), y.max() + 1))
+        for _ in self._grow(_sample(X, y, groups), votes=votes):
+            pass
+        return votes
+
+    def fit(self, X: Floats, y: Integers, groups: Integers | None = None) -> Self:
+        self.classes_, y = np.unique(y, return_inverse=True)
+        self.n_features_in_ = X.shape[1]
+        sample = _sample(X, y, np.arange(len(y)) if groups is None else groups)
+        self._batches = [
+            (Trees._make(field[:used].copy() for field in trees), roots)
+            for trees, roots, used in self._grow(sample)
+        ]
+        return self
+
+    def predict_proba(self, X: Floats) -> Floats:
+        if X.shape[1] != self.n_features_in_:
+            raise ValueError(f"X has {X.shape[1]} columns, not {self.n_features_in_}.")
+        X = np.require(X, np.float64, "CWE")
+        votes = np.zeros((len(X), len(self.classes_)))
+        for trees, roots in self._batches:
+            vote(trees, roots, X, votes)
+        return votes / self.trees
+
+    def predict(self, X: Floats) -> Integers:
+        predicted: Integers = self.classes_[self.predict_proba(X).argmax(axis=1)]
+        return predicted
+
+    def _grow(
+        self, sample: Sample, importances: Floats | None = None, votes: Floats | None = None
+    ) -> Iterator[tuple[Trees, Integers, int]]:
+        """Batches of trees with their roots and count of nodes. Each overwrites the last."""
+        n_features, n_rows = sample.ranks.shape
+        n_classes = int(sample.y.max()) + 1
+        node = Node(
+            rows=np.empty(n_rows, np.uint32),
+            weights=np.empty(n_rows, np.float32),
+            edges=np.empty(n_classes + 1, np.int64),
+            totals=np.empty(n_classes),
+            table=padded(max(EXACT_ROWS, n_classes * BINS) * WIDTH),
+            bins=np.empty(n_rows, np.uint32),
+            gathered=np.empty(n_rows, np.float32),
+            scales=np.zeros(2 * WIDTH, np.float32),
+        )
+        growth = Growth(
+            state=np.random.SeedSequence(self.seed).generate_state(1, np.uint64),
+            draws=np.empty(sample.groups.max() + 1, np.int64),
+            features=np.arange(n_features, dtype=np.uint32),
+            pending=np.empty((n_rows + 1, 3), np.int64),
+            spare_rows=np.empty(n_rows, np.uint32),
+            spare_weights=np.empty(n_rows, np.float32),
+            gains=np.empty(2 * n_rows),
+        )
+        room = _BATCH_NODES + 2 * n_rows
+        trees = Trees(
+            feature=np.empty(room, np.int32),
+            child=np.empty(room, np.int32),
+            threshold=np.empty(room),
+            shares=np.empty((room, n_classes), np.float32),
+        )
+        importances = np.zeros(n_features) if importances is None else importances
+        votes = np.zeros((0, n_classes)) if votes is None else votes
+        roots = np.empty(self.trees, np.int64)
+        while len(roots):
+            grown, used = grow(
+                sample, node, growth, trees, roots, float(self.min_node), importances, votes
+            )
+            yield trees, roots[:grown], used
+            roots = roots[grown:]
+
+
+def _sample(X: Floats, y: Integers, groups: Integers, thresholds: bool = True) -> Sample:
+    if not len(X) == len(y) == len(groups):
+        raise ValueError("X, y and groups must have the same number of rows.")
+    units, groups = np.unique(groups, return_inverse=True)
+    return Sample(
+        ranks=np.array(X.T, np.float32, order="C") if len(X) <= EXACT_ROWS else rank_columns(X),
+        values=np.require(X, np.float64, "CWE") if thresholds else np.empty((0, 0)),
+        y=np.array(y, np.int64),
+        # Resampling a single group would give every tree the same rows.
+        groups=groups if len(units) > 1 else np.arange(len(y)),
+        by_class=np.argsort(y, kind="stable"),
+    )
+
+
+def prepare() -> None:
+    """Compile the kernels, or load them."""
+    Forest(trees=1, min_node=0, seed=0).fit(np.eye(2), np.arange(2)).predict(np.eye(2))

@@ -1,0 +1,182 @@
+"""Support vector machines: an estimator, and the searches that fit many of them."""
+
+from collections.abc import Callable, Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegreg import Floats, Folds, Integers, warn
+from eegreg_builtin.kernels import primal
+from eegreg_builtin.kernels.lanes import padded
+from eegreg_builtin.kernels.machines import (
+    LINEAR,
+    MOST_ROWS,
+    balanced_weights,
+    count_votes,
+    one_against_one,
+    one_against_rest,
+    rbf_product,
+    squared_distances,
+)
+from eegreg_builtin.kernels.searches import Judge, prune, sweep, walk
+from eegreg_builtin.kernels.smo import Dual
+
+TOLERANCE = 1e-3
+MOST_STEPS = 10_000_000
+INNER_STEPS_PER_ROW = 100
+"""On inner folds, a fit that is this slow is judged as it stands."""
+
+Cost = Callable[[Integers], float]
+"""Gives C from the training classes."""
+
+
+class SupportVectorMachine:
+    """One machine per pair of classes, with balanced class weights and scikit-learn's methods."""
+
+    def __init__(self, cost: Cost, gamma: float | None, seed: int) -> None:
+        self.cost = cost
+        self.gamma = gamma
+        self.seed = seed
+
+    def fit(self, X: Floats, y: Integers) -> Self:
+        self.classes_ = np.flatnonzero(np.bincount(y))
+        y = np.searchsorted(self.classes_, y)
+        self._gamma = 1 / X.shape[1] if self.gamma is None else float(self.gamma)
+        self._sides = one_against_one(len(self.classes_))
+        costs = self.cost(y) * balanced_weights(y)
+        if len(X) <= MOST_ROWS:
+            self._fit_dual(X, y, costs)
+        elif self._gamma == LINEAR:
+            self._weights, self._biases = primal.fit_machines(X, y, self._sides, costs)
+        else:
+            self._centres, mapping = primal.landmarks(X, self._gamma, self.seed)
+            features = rbf_product(X, self._centres, self._gamma, mapping)
+            weights, self._biases = primal.fit_machines(features, y, self._sides, costs)
+            self._weights = mapping @ weights
+        return self
+
+    def _fit_dual(self, X: Floats, y: Integers, costs: Floats) -> None:
+        dual = _dual(X, y, self._sides, costs[None], MOST_STEPS)
+        judge = Judge(np.zeros((1, len(y))), np.empty((len(y), len(self.classes_)), np.int64))
+        if not sweep(dual, judge, _base(X, self._gamma), self._gamma, np.ones(1), np.zeros(1)):
+            _warn_unconverged()
+        coefficients, self._biases = dual.coefficients[0, :, : len(y)].T, dual.biases[0]
+        if self._gamma == LINEAR:
+            self._weights = X.T @ coefficients
+        else:
+            supports = coefficients.any(axis=1)
+            self._centres, self._weights = X[supports], coefficients[supports]
+
+    def decision_function(self, X: Floats) -> Floats:
+        """Positive for the second of two classes; with more, each class's votes and confidence."""
+        values = self._pairwise(X)
+        if len(self.classes_) == 2:
+            return -values[:, 0]
+        votes, confidence = count_votes(values, self._sides), values @ self._sides
+        # Within a third of a vote, so that confidence only breaks ties.
+        decisions: Floats = votes + confidence / (3 * (np.abs(confidence) + 1))
+        return decisions
+
+    def predict(self, X: Floats) -> Integers:
+        votes = count_votes(self._pairwise(X), self._sides)
+        predicted: Integers = self.classes_[votes.argmax(axis=1)]
+        return predicted
+
+    def _pairwise(self, X: Floats) -> Floats:
+        if self._gamma == LINEAR:
+            return X @ self._weights + self._biases
+        return rbf_product(X, self._centres, self._gamma, self._weights) + self._biases
+
+
+def forward(X: Floats, y: Integers, folds: Folds, cost: Cost, gamma: float | None) -> Integers:
+    """The columns that a forward search keeps."""
+    n_rows, n_columns = X.shape
+    dual, judge = _cross_validation(X, y, folds, cost)
+    columns = padded(n_columns, n_rows)
+    columns[:, :n_rows] = X.T
+    gammas = 1 / np.arange(1, n_columns + 1) if gamma is None else np.full(n_columns, float(gamma))
+    kept = np.empty(n_columns, np.int64)
+    return kept[: walk(dual, judge, padded(n_rows, n_rows), columns, gammas, kept)]
+
+
+def grid_scores(X: Floats, y: Integers, folds: Folds, Cs: Floats, gammas: Floats) -> Floats:
+    """The folds' mean score of an RBF machine, as rising Cs by gammas."""
+    dual, judge = _cross_validation(X, y, folds, lambda _: 1.0)
+    base, scores = _base(X, gammas[0]), np.zeros((len(gammas), len(Cs)))
+    for gamma, row in zip(gammas, scores, strict=True):
+        dual.coefficients.fill(0)
+        sweep(dual, judge, base, float(gamma), np.array(Cs, np.float64), row)
+    return scores.T / len(folds.train)
+
+
+def eliminate(X: Floats, y: Integers, C: float, sizes: Sequence[int]) -> tuple[Integers, Floats]:
+    """Recursive elimination by linear machines of each class against the rest."""
+    n_rows, n_columns = X.shape
+    sides = one_against_rest(int(y.max()) + 1)
+    dual = _dual(X, y, sides, np.full((1, n_rows), float(C)), MOST_STEPS)
+    columns = padded(n_columns, n_rows, dtype=np.float64)
+    gram = padded(n_rows, n_rows, dtype=np.float64)
+    columns[:, :n_rows], gram[:, :n_rows] = X.T, X @ X.T
+    falling = np.minimum.accumulate(np.array(sizes, np.int64).clip(0, n_columns))
+    scores, rounds = np.empty(n_columns), np.empty(n_columns, np.int64)
+    if not prune(dual, gram, columns, falling, scores, rounds, np.empty((2, n_columns), np.int64)):
+        _warn_unconverged()
+    return np.lexsort((-scores, -rounds)), scores
+
+
+def _dual(X: Floats, y: Integers, sides: Floats, costs: Floats, most_steps: int) -> Dual:
+    n_rows = len(y)
+    if len(X) != n_rows or not len(sides):
+        raise ValueError("An SVM needs one class for each row, and two classes or more.")
+    return Dual(
+        kernel=padded(n_rows, n_rows),
+        y=np.array(y, np.int64),
+        sides=sides,
+        costs=costs,
+        coefficients=padded(len(costs), len(sides), n_rows, dtype=np.float64),
+        biases=np.empty((len(costs), len(sides))),
+        state=padded(3, n_rows, dtype=np.float64),
+        work=padded(4, n_rows),
+        tolerance=TOLERANCE,
+        most_steps=most_steps,
+    )
+
+
+def _cross_validation(X: Floats, y: Integers, folds: Folds, cost: Cost) -> tuple[Dual, Judge]:
+    n_classes = int(y.max()) + 1
+    members = y[:, None] == np.arange(n_classes)
+    Cs = np.array([cost(y[train]) for train in folds.train])
+    trained, tested = (np.dot(rows, members.astype(float)) for rows in (folds.train, folds.test))
+    costs = (Cs * trained.sum(axis=1) / n_classes)[:, None] / trained
+    if folds.balanced:
+        counts = tested * (tested > 0).sum(axis=1, keepdims=True)
+    else:
+        counts = tested.sum(axis=1, keepdims=True).repeat(n_classes, axis=1)
+    costs = np.ascontiguousarray(costs[:, y] * folds.train)
+    worth = np.ascontiguousarray(folds.test / np.maximum(counts, 1)[:, y])
+    most_steps = INNER_STEPS_PER_ROW * max(len(y), 200)
+    dual = _dual(X, y, one_against_one(n_classes), costs, most_steps)
+    return dual, Judge(worth, np.empty((len(y), n_classes), np.int64))
+
+
+def _base(X: Floats, gamma: float) -> NDArray[np.float32]:
+    base = padded(len(X), len(X))
+    base[:, : len(X)] = X @ X.T if gamma == LINEAR else squared_distances(X, X)
+    return base
+
+
+def _warn_unconverged() -> None:
+    warn(f"An SVM had not converged after {MOST_STEPS:,} steps. A smaller C converges sooner.")
+
+
+def prepare_classifier() -> None:
+    """Compile the kernels of the estimator and its searches, or load them."""
+    X, y, every = np.eye(2), np.arange(2), np.ones((1, 2), bool)
+    SupportVectorMachine(lambda _: 1.0, None, 0).fit(X, y)
+    forward(X, y, Folds(every, every), lambda _: 1.0, None)
+
+
+def prepare_selector() -> None:
+    """Compile the kernel of `eliminate`, or load it."""
+    eliminate(np.eye(2), np.arange(2), 1.0, ())

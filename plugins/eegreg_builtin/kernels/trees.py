@@ -1,0 +1,248 @@
+"""Growing bootstrapped trees, and their votes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eegreg import Floats, Integers
+from eegreg_builtin.kernels.jit import kernel, routine
+from eegreg_builtin.kernels.lanes import WIDTH, first, largest, pick
+from eegreg_builtin.kernels.splits import EXACT_ROWS, Node, scan_bins, scan_exactly
+
+
+class Sample(NamedTuple):
+    """Training data."""
+
+    ranks: NDArray[np.float32]
+    """Features by rows. Up to `EXACT_ROWS` rows, any values in the right order will do."""
+    values: Floats
+    """Rows by features, for thresholds. With no rows, only importances are worked out."""
+    y: Integers
+    groups: Integers
+    by_class: Integers
+    """The rows in order of class."""
+
+
+class Trees(NamedTuple):
+    """Nodes, where a right child follows its left sibling and a leaf's feature is -1."""
+
+    feature: NDArray[np.int32]
+    child: NDArray[np.int32]
+    threshold: Floats
+    shares: NDArray[np.float32]
+    """Nodes by classes."""
+
+
+class Growth(NamedTuple):
+    """Room to grow one tree."""
+
+    state: NDArray[np.uint64]
+    """Of the random numbers."""
+    draws: Integers
+    """How often each group is in the bootstrap."""
+    features: NDArray[np.uint32]
+    """All features, shuffled further for each node."""
+    pending: Integers
+    """A stack of nodes: their number, and their span of rows."""
+    spare_rows: NDArray[np.uint32]
+    spare_weights: NDArray[np.float32]
+    gains: Floats
+    """The fall in weighted impurity at each node."""
+
+
+@routine
+def _draw(state: NDArray[np.uint64], count: int) -> np.int64:
+    """A number below `count`, by SplitMix64."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = state[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64(((bits >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
+
+
+@routine
+def _bootstrap(sample: Sample, node: Node, growth: Growth) -> int:
+    """Draw whole groups into the root, and count its distinct rows."""
+    draws = growth.draws
+    for group in range(len(draws)):
+        draws[group] = 0
+    for _ in range(len(draws)):
+        draws[_draw(growth.state, len(draws))] += 1
+    size = 0
+    for row in sample.by_class:
+        count = draws[sample.groups[row]]
+        node.rows[size], node.weights[size] = row, count
+        size += count > 0
+    return size
+
+
+@routine
+def _tally(y: Integers, node: Node, start: int, stop: int) -> tuple[float, float]:
+    """Find the classes of a span of rows. Returns its weight and its sum of squared weights."""
+    weight = squares = 0.0
+    at = start
+    for label in range(len(node.totals)):
+        node.edges[label] = at
+        part = 0.0
+        while at < stop and y[node.rows[np.uint64(at)]] == label:
+            part += node.weights[np.uint64(at)]
+            at += 1
+        node.totals[label] = part
+        weight += part
+        squares += part * part
+    node.edges[-1] = stop
+    return weight, squares
+
+
+@routine
+def _search(
+    ranks: NDArray[np.float32], node: Node, growth: Growth, weight: float
+) -> tuple[int, float]:
+    """The best feature and cut among random candidates. If all are constant, more are drawn."""
+    features = growth.features
+    n_features = len(features)
+    batch = int(np.sqrt(n_features))
+    best, feature, cut = 0.0, -1, 0.0
+    drawn = goal = 0
+    while drawn < goal or (feature < 0 and drawn < n_features):
+        if drawn == goal:
+            goal = min(goal + batch, n_features)
+        stop = min(drawn + WIDTH, goal)
+        for at in range(drawn, stop):
+            here, there = np.uint64(at), np.uint64(at + _draw(growth.state, n_features - at))
+            features[here], features[there] = features[there], features[here]
+        if node.edges[-1] - node.edges[0] <= EXACT_ROWS:
+            qualities, cuts = scan_exactly(ranks, features[drawn:stop], node, weight)
+        else:
+            qualities, cuts = scan_bins(ranks, features[drawn:stop], node, weight)
+        quality = largest(qualities)
+        if quality > best:
+            lane = first(qualities == quality)
+            best, feature, cut = quality, int(features[drawn + lane]), pick(cuts, lane)
+        drawn = stop
+    return feature, cut
+
+
+@routine
+def _partition(
+    column: NDArray[np.float32], cut: float, node: Node, growth: Growth
+) -> tuple[int, float]:
+    """Move the rows up to the cut to the front. Returns where the rest start, and the quality."""
+    rows, weights, edges, totals = node[:4]
+    middle, moved = edges[0], 0
+    left = right = left_squares = right_squares = 0.0
+    for label in range(len(totals)):
+        below = 0.0
+        for at in range(np.uint64(edges[label]), np.uint64(edges[label + 1])):
+            row, weight = rows[at], weights[at]
+            rows[np.uint64(middle)] = growth.spare_rows[np.uint64(moved)] = row
+            weights[np.uint64(middle)] = growth.spare_weights[np.uint64(moved)] = weight
+            stays = np.int64(column[row] <= cut)
+            middle += stays
+            moved += 1 - stays
+            below += weight * stays
+        above = totals[label] - below
+        left, left_squares = left + below, left_squares + below * below
+        right, right_squares = right + above, right_squares + above * above
+    for at in range(moved):
+        rows[np.uint64(middle + at)] = growth.spare_rows[at]
+        weights[np.uint64(middle + at)] = growth.spare_weights[at]
+    return middle, left_squares / left + right_squares / right
+
+
+@routine
+def _threshold(values: Floats, feature: int, node: Node, middle: int) -> float:
+    """Halfway between the two sides."""
+    low, high = -np.inf, np.inf
+    for at in range(node.edges[0], middle):
+        low = max(low, values[node.rows[at], feature])
+    for at in range(middle, node.edges[-1]):
+        high = min(high, values[node.rows[at], feature])
+    halfway = (low + high) / 2
+    return halfway if halfway < high else low
+
+
+@routine
+def _grow_tree(
+    sample: Sample, node: Node, growth: Growth, trees: Trees, root: int, min_node: float
+) -> tuple[int, float]:
+    """Grow from `root`. Returns the first node left unused, and the sum of the gains."""
+    pending = growth.pending
+    pending[0, 0], pending[0, 1], pending[0, 2] = root, 0, _bootstrap(sample, node, growth)
+    depth, used, lightest, gained = 1, root + 1, 0.0, 0.0
+    while depth:
+        depth -= 1
+        number, start, stop = pending[depth, 0], pending[depth, 1], pending[depth, 2]
+        weight, squares = _tally(sample.y, node, start, stop)
+        if number == root:
+            lightest = min_node * weight
+        feature, cut = -1, 0.0
+        if weight > lightest and squares < weight * weight:
+            feature, cut = _search(sample.ranks, node, growth, weight)
+        trees.feature[number] = feature
+        if feature < 0:
+            for label in range(len(node.totals)):
+                trees.shares[number, label] = node.totals[label] / weight
+            continue
+        middle, quality = _partition(sample.ranks[feature], cut, node, growth)
+        growth.gains[number - root] = max(quality - squares / weight, 0.0)
+        gained += growth.gains[number - root]
+        if len(sample.values):
+            trees.threshold[number] = _threshold(sample.values, feature, node, middle)
+        trees.child[number] = used
+        pending[depth, 0], pending[depth, 1], pending[depth, 2] = used + 1, middle, stop
+        depth += 1
+        pending[depth, 0], pending[depth, 1], pending[depth, 2] = used, start, middle
+        depth += 1
+        used += 2
+    return used, gained
+
+
+@routine
+def _add_vote(trees: Trees, root: int, X: Floats, row: int, votes: Floats) -> None:
+    at = np.uint64(root)
+    while trees.feature[at] >= 0:
+        goes_right = X[row, np.uint64(trees.feature[at])] > trees.threshold[at]
+        at = np.uint64(trees.child[at] + goes_right)
+    for label in range(votes.shape[1]):
+        votes[row, label] += trees.shares[at, label]
+
+
+@kernel
+def grow(
+    sample: Sample,
+    node: Node,
+    growth: Growth,
+    trees: Trees,
+    roots: Integers,
+    min_node: float,
+    importances: Floats,
+    out_of_bag: Floats,
+) -> tuple[int, int]:
+    """Grow a tree per root while one is sure to fit. Returns the counts of trees and nodes.
+
+    Adds each tree's importances, which sum to 1, and its votes on the groups that it did not draw
+    unless `out_of_bag` has no rows.
+    """
+    grown = used = 0
+    while grown < len(roots) and used + 2 * len(sample.y) <= len(trees.feature):
+        roots[grown] = used
+        root = roots[grown]
+        used, gained = _grow_tree(sample, node, growth, trees, root, min_node)
+        for at in range(root, used):
+            if trees.feature[at] >= 0 and gained > 0:
+                importances[trees.feature[at]] += growth.gains[at - root] / gained
+        for row in range(len(out_of_bag)):
+            if growth.draws[sample.groups[row]] == 0:
+                _add_vote(trees, root, sample.values, row, out_of_bag)
+        grown += 1
+    return grown, used
+
+
+@kernel
+def vote(trees: Trees, roots: Integers, X: Floats, votes: Floats) -> None:
+    """Add the class shares of the leaf that each row reaches in each tree."""
+    for root in roots:
+        for row in range(len(X)):
+            _add_vote(trees, root, X, row, votes)

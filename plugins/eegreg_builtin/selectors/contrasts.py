@@ -1,0 +1,32 @@
+"""Each class against the rest, so that no score depends on how classes are numbered."""
+
+import numpy as np
+
+from eegreg import Floats, Integers
+
+
+def indicators(y: Integers) -> Floats:
+    """Contrasts by rows: 1 for the rows of each class in turn. Two classes need one contrast."""
+    n_classes = int(y.max()) + 1
+    members: Floats = (np.arange(n_classes if n_classes > 2 else 1)[:, None] == y).astype(float)
+    return members
+
+
+def centred_indicators(y: Integers) -> Floats:
+    members = indicators(y)
+    members -= members.mean(axis=1, keepdims=True)
+    return members
+
+
+def correlations(X: Floats, y: Integers) -> Floats:
+    """Contrasts by features: Pearson's r."""
+    targets = centred_indicators(y)
+    spread = np.einsum("ij,ij->j", X, X) - X.sum(axis=0) ** 2 / len(X)
+    r: Floats = targets @ X / np.sqrt(np.einsum("ij,ij->i", targets, targets)[:, None] * spread)
+    return r
+
+
+def average(scores: Floats) -> Floats:
+    """The mean size of scores that are given as contrasts by features."""
+    mean: Floats = np.abs(scores).mean(axis=0)
+    return mean

@@ -1,0 +1,71 @@
+"""Selectors built on the random forest."""
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PositiveInt
+
+from eegreg import Floats, Integers, Selector
+
+if TYPE_CHECKING:
+    from eegreg_builtin.kernels.forest import Forest
+
+
+class RandomForest(Selector):
+    """Gini importance in a random forest that resamples whole subjects or trials."""
+
+    name = "rf"
+    classifier: ClassVar[str | None] = "rf"
+    compiled: ClassVar[bool] = True
+
+    trees: PositiveInt = 500
+    """The number of trees."""
+    min_node: float = Field(default=0.0, ge=0, lt=1)
+    """A node with no more than this share of the tree's samples is not split."""
+
+    def prepare(self) -> None:
+        from eegreg_builtin.kernels import forest
+
+        forest.prepare()
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        return self._forest(seed).importances(X, y, groups)
+
+    def _forest(self, seed: int) -> "Forest":
+        from eegreg_builtin.kernels import forest
+
+        return forest.Forest(self.trees, self.min_node, seed)
+
+
+class TwoStepForest(RandomForest):
+    """Rank by a random forest, then keep the features that raise its out-of-bag score."""
+
+    name = "rf-two-step"
+
+    goal: Literal["interpretation", "prediction"] = "prediction"
+    """`interpretation` keeps all features down to some rank; `prediction` may skip any."""
+    candidates: PositiveInt = 30
+    """How many of the best features go on to the second step."""
+    runs: int = Field(default=5, ge=2)
+    """How many forests judge each subset."""
+
+    def choose(
+        self, X: Floats, y: Integers, groups: Integers, seed: int, scores: Floats
+    ) -> Integers:
+        ranked = np.argsort(-scores, kind="stable")[: self.candidates]
+        seeds = np.random.SeedSequence(seed).generate_state(self.runs).tolist()
+        kept, best = ranked[:0], -np.inf
+        for place, column in enumerate(ranked):
+            trial = np.append(kept, column) if self.goal == "prediction" else ranked[: place + 1]
+            subset = X.take(trial, axis=1)
+            results = [_recall(self._forest(run).out_of_bag(subset, y, groups), y) for run in seeds]
+            merit = float(np.mean(results) - np.std(results))
+            if merit > best + 1e-9:
+                kept, best = trial, merit
+        return kept
+
+
+def _recall(votes: Floats, y: Integers) -> float:
+    """Balanced accuracy, where a row that was never out of the bag counts as a miss."""
+    hits = (votes.argmax(axis=1) == y) & votes.any(axis=1)
+    return float(np.mean(np.bincount(y, hits) / np.bincount(y)))

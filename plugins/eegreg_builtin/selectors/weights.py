@@ -1,0 +1,160 @@
+"""Selectors that score features by their weights in a linear model."""
+
+import warnings
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from eegreg import Floats, Integers, Mask, Selector
+from eegreg_builtin.kernels import primal
+from eegreg_builtin.kernels.machines import MOST_ROWS, linear_remark, one_against_rest
+from eegreg_builtin.selectors.contrasts import average, centred_indicators, indicators
+
+
+class LeastSquares(Selector):
+    """Absolute weights of linear regression; the smallest that fit, if features outnumber rows."""
+
+    name = "linear"
+    compiled: ClassVar[bool] = True
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        return average(_regress(X, centred_indicators(y).T, 0.0).T)
+
+
+class Ridge(Selector):
+    """Absolute weights of linear regression with an L2 penalty."""
+
+    name = "ridge"
+    compiled: ClassVar[bool] = True
+
+    alpha: PositiveFloat = 1.0
+    """The strength of the penalty."""
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        return average(_regress(X, centred_indicators(y).T, self.alpha).T)
+
+
+class Lasso(Selector):
+    """Absolute weights of linear regression with an L1 penalty."""
+
+    name = "lasso"
+
+    penalty: float = Field(default=0.1, gt=0, lt=1)
+    """The strength of the penalty, as a share of the least that makes every weight zero."""
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        from sklearn import linear_model
+        from sklearn.exceptions import ConvergenceWarning
+
+        targets = centred_indicators(y)
+        scores = np.zeros((len(targets), X.shape[1]))
+        for contrast, target in enumerate(targets):
+            alpha = self.penalty * np.abs(target @ X).max() / len(X)
+            if alpha < 1e-12:
+                continue
+            # Nearly equal features trade weight long after the fit has settled.
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                model = linear_model.Lasso(alpha, max_iter=5000).fit(X, target)
+            # Features with no weight rank by how near they are to one, not by their column.
+            nearness = np.abs((target - model.predict(X)) @ X) / (len(X) * alpha)
+            scores[contrast] = np.abs(model.coef_) + 1e-9 * nearness
+        return average(scores)
+
+
+class Discriminant(Selector):
+    """Absolute weights of linear discriminant analysis with a shrunk covariance."""
+
+    name = "lda"
+    classifier: ClassVar[str | None] = "lda"
+    compiled: ClassVar[bool] = True
+
+    shrinkage: float = Field(default=0.1, gt=0, le=1)
+    """How far the covariance within classes moves towards a multiple of the identity."""
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        return average(np.array([self._weights(X, member > 0) for member in indicators(y)]))
+
+    def _weights(self, X: Floats, inside: Mask) -> Floats:
+        means = np.array([X[~inside].mean(axis=0), X[inside].mean(axis=0)])
+        difference: Floats = means[1] - means[0]
+        within = X - means[inside.astype(int)]
+        level = self.shrinkage * max(np.vdot(within, within) / within.size, 1e-12)
+        within *= np.sqrt((1 - self.shrinkage) / len(X))
+        if X.shape[1] <= len(X):
+            return np.linalg.solve(within.T @ within + level * np.eye(X.shape[1]), difference)
+        # Woodbury's identity, which needs no matrix of features by features.
+        weights: Floats = (difference - _regress(within, within @ difference, level)) / level
+        return weights
+
+
+class LinearSvm(Selector):
+    """Absolute weights of a linear support vector machine."""
+
+    name = "svm"
+    classifier: ClassVar[str | None] = "linear-svm"
+    compiled: ClassVar[bool] = True
+
+    C: PositiveFloat = 1.0
+    """The cost of an error."""
+
+    def prepare(self) -> None:
+        from eegreg_builtin.kernels import svm
+
+        svm.prepare_selector()
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        if len(X) <= MOST_ROWS:
+            return self.eliminate(X, y, groups, seed, ())[1]
+        sides = one_against_rest(int(y.max()) + 1)
+        return average(primal.fit_machines(X, y, sides, np.full(len(y), self.C))[0].T)
+
+    def eliminate(
+        self, X: Floats, y: Integers, groups: Integers, seed: int, sizes: Sequence[int]
+    ) -> tuple[Integers, Floats]:
+        from eegreg_builtin.kernels import svm
+
+        if len(X) > MOST_ROWS:
+            return super().eliminate(X, y, groups, seed, sizes)
+        return svm.eliminate(X, y, self.C, sizes)
+
+    def remark(self, n_rows: int) -> str | None:
+        return linear_remark(n_rows)
+
+
+class PrincipalComponents(Selector):
+    """Absolute PCA loadings weighted by explained variance. It does not look at the classes."""
+
+    name = "pca"
+    compiled: ClassVar[bool] = True
+
+    def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
+        variances, vectors = _spectrum(X)
+        loadings = vectors if X.shape[1] <= len(X) else X.T @ vectors / np.sqrt(variances)
+        scores: Floats = np.abs(loadings) @ variances / variances.sum()
+        return scores
+
+
+def _gram(X: Floats) -> Floats:
+    """The smaller of X'X and XX'."""
+    return X.T @ X if X.shape[1] <= len(X) else X @ X.T
+
+
+def _spectrum(X: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues of `_gram` that are more than rounding, and their vectors."""
+    values, vectors = np.linalg.eigh(_gram(X))
+    is_real = values > 1e-12 * values[-1]
+    return values[is_real], vectors[:, is_real]
+
+
+def _regress(X: Floats, targets: Floats, penalty: float) -> Floats:
+    """Ridge weights, which with no penalty are the least-squares weights of smallest norm."""
+    is_tall = X.shape[1] <= len(X)
+    right = X.T @ targets if is_tall else targets
+    if penalty:
+        solution = np.linalg.solve(_gram(X) + penalty * np.eye(len(right)), right)
+    else:
+        values, vectors = _spectrum(X)
+        solution = vectors / values @ (vectors.T @ right)
+    return solution if is_tall else X.T @ solution
