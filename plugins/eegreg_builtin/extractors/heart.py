@@ -12,7 +12,7 @@ from eegreg import Floats, Integers, Mask
 LOWEST_SFREQ = {"ppg": 16.0, "ecg": 50.0}
 SHORTEST_SECONDS = 2.0
 
-_PASSBAND = {"ppg": (0.5, 6.0), "ecg": (5.0, 20.0)}
+_PASSBAND = {"ppg": (0.5, 6.0), "ecg": (8.0, 20.0)}
 _QRS_SECONDS = 0.1
 _INTERVAL_SECONDS = (60 / 220, 60 / 30)
 # The share of a beat's strength that the next one needs, by the seconds since. A dicrotic wave

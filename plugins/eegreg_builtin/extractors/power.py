@@ -35,7 +35,7 @@ class EntropyExtractor(SpectralExtractor):
 
     def entropy(self, eeg: Batch, bands: list[Band]) -> Floats:
         power = eeg.band_power(bands, self.segment)
-        return np.log(power) if self.form == "log" else 0.5 * np.log(2 * np.pi * np.e * power)
+        return np.log(power) if self.form == "log" else 0.5 * (np.log(2 * np.pi * power) + 1)
 
 
 class Psd(SpectralExtractor):

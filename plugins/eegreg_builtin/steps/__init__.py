@@ -1,3 +1,21 @@
-from eegreg import Step
+"""The built-in preprocessing steps."""
 
-STEPS: list[type[Step]] = []
+from eegreg import Step
+from eegreg_builtin.steps.eyes import Eog, Ica
+from eegreg_builtin.steps.filters import Bandpass, Notch, Resample
+from eegreg_builtin.steps.spatial import Laplacian, Pick, Reference
+from eegreg_builtin.steps.trials import Average, Baseline, Reject
+
+STEPS: list[type[Step]] = [
+    Bandpass,
+    Notch,
+    Resample,
+    Reference,
+    Laplacian,
+    Ica,
+    Eog,
+    Baseline,
+    Reject,
+    Pick,
+    Average,
+]

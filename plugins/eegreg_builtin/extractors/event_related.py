@@ -1,0 +1,193 @@
+"""Features locked to a trial's onset: desynchronisation of rhythms, and potentials."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from eegreg import Band, Batch, EegregError, Extractor, FeatureArray, Floats, warn
+from eegreg_builtin.extractors.bands import RHYTHMS, BandExtractor
+from eegreg_builtin.filtering import ZeroPhase
+from eegreg_builtin.timing import TimeSpan, ordered, samples_of
+
+# A high-pass distorts a potential once its latency passes about this many periods of the edge.
+_MOST_HIGH_PASS_PERIODS = 0.3
+
+
+class Erd(BandExtractor):
+    """Event-related desynchronisation: the fall of a band's energy from its level before the onset.
+
+    The value is 1 - E(window) / E(reference), so a rise in energy is negative.
+    """
+
+    name = "erd"
+    time_locked = True
+    rhythms: ClassVar[Mapping[str, tuple[float, float]]] = {
+        **RHYTHMS,
+        "theta": (4.0, 7.0),
+        "alpha": (8.0, 12.0),
+    }
+
+    bands: tuple[str, ...] = ("delta", "theta", "alpha", "beta")
+    """Names (here theta is 4-7 Hz and alpha 8-12 Hz) or spans in Hz, as in [alpha, mu:8-13]."""
+    channels: tuple[str, ...] = ()
+    """The channels to measure; by default every EEG channel."""
+    tmin: float = 0.0
+    """The start of the first window, in seconds from the onset."""
+    length: PositiveFloat = 0.15
+    """The length of each window in seconds."""
+    hop: PositiveFloat = 0.075
+    """The seconds from the start of one window to the start of the next."""
+    count: Annotated[PositiveInt, Field(le=10_000)] = 9
+    """The number of windows."""
+    reference: TimeSpan = (-0.15, 0.0)
+    """The start and end of the reference span, in seconds from the onset."""
+    order: Annotated[PositiveInt, Field(le=16)] = 4
+    """The design order of the Butterworth filter, which is run in both directions."""
+
+    def extract(self, batch: Batch) -> list[FeatureArray]:
+        batch = _chosen(batch, self.channels)
+        bands = self.bands_at(batch.sfreq) if batch.channels else []
+        if not bands:
+            return []
+        starts = [self.tmin + index * self.hop for index in range(self.count)]
+        windows = [(round(start, 9), round(start + self.length, 9)) for start in starts]
+        extent = _extent(batch)
+        spans = [samples_of(self.reference, batch.sfreq, *extent, "The reference of erd")]
+        measured = "The span that erd measures"
+        # The whole span is checked first, so that a refusal names all the signal that is needed.
+        samples_of((windows[0][0], windows[-1][1]), batch.sfreq, *extent, measured)
+        spans += [samples_of(window, batch.sfreq, *extent, measured) for window in windows]
+        energy = np.stack([self._energy(batch, band, spans) for band in bands], axis=2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = 1 - energy[..., 1:] / energy[..., :1]
+        return [
+            FeatureArray(
+                "erd", values, unit="ratio", channels=batch.names, bands=bands, windows=windows
+            )
+        ]
+
+    def _energy(self, batch: Batch, band: Band, spans: list[tuple[int, int]]) -> Floats:
+        """The mean square of the band's signal: rows by channels by spans."""
+        band_pass = self._filter(band, batch.sfreq)
+        memory = band_pass.memory
+        first, last = min(start for start, _ in spans), max(stop for _, stop in spans)
+        energy = np.empty((len(batch), len(batch.channels), len(spans)))
+        room = np.inf
+        rows = batch.surroundings((memory + max(-first, 0)) / batch.sfreq)
+        for row, (signal, onset) in enumerate(rows):
+            room = min(room, onset + first, signal.shape[1] - onset - last)
+            begin = max(onset + first - memory, 0)
+            filtered = band_pass(signal[:, begin : onset + last + memory], mirror=False)
+            zero = onset - begin
+            for index, (start, stop) in enumerate(spans):
+                energy[row, :, index] = np.square(filtered[:, zero + start : zero + stop]).mean(1)
+        period = 1 / (band.low or band.high)
+        if room < period * batch.sfreq:
+            warn(
+                f"Some trials are too short for erd in the {band.name} band: its filter needs at "
+                f"least {period:.2g} s of signal before and after the spans measured, or its edges "
+                "distort them. Use continuous recordings or longer epochs."
+            )
+        return energy
+
+    def _filter(self, band: Band, sfreq: float) -> ZeroPhase:
+        nyquist = sfreq / 2
+        span = f"The {band.name} band ({band.low:g}-{band.high:g} Hz)"
+        if band.high < nyquist:
+            return ZeroPhase.butterworth(band.low, band.high, sfreq, self.order)
+        if not 0 < band.low < nyquist:
+            raise EegregError(
+                f"{span} has no edge below the Nyquist frequency, {nyquist:g} Hz. Leave it out "
+                "with the bands parameter of erd."
+            )
+        warn(f"{span} is clipped at the Nyquist frequency, {nyquist:g} Hz.")
+        return ZeroPhase.butterworth(band.low, None, sfreq, self.order)
+
+
+class Erp(Extractor):
+    """The event-related potential: the mean amplitude in a span, or each of its samples."""
+
+    name = "erp"
+    time_locked = True
+
+    channels: tuple[str, ...] = ()
+    """The channels to measure, of any kind; by default every EEG channel."""
+    tmin: float = 0.35
+    """The start of the span, in seconds from the onset."""
+    tmax: float = 0.75
+    """The end of the span, in seconds from the onset."""
+    samples: bool = False
+    """Make each sample a feature, instead of their mean."""
+    baseline: TimeSpan | None = None
+    """A span whose mean is subtracted first, in seconds from the onset, as in [-0.1, 0]."""
+
+    @model_validator(mode="after")
+    def _check_span(self) -> Self:
+        ordered((self.tmin, self.tmax))
+        return self
+
+    def extract(self, batch: Batch) -> list[FeatureArray]:
+        batch = _chosen(batch, self.channels)
+        if not batch.channels:
+            return []
+        values, start = _cut(batch, (self.tmin, self.tmax), "The span that erp measures")
+        if self.baseline is not None:
+            level, _ = _cut(batch, self.baseline, "The baseline of erp")
+            values = values - level.mean(axis=2, keepdims=True)
+        if self.samples:
+            times = (np.arange(start, start + values.shape[2] + 1) / batch.sfreq).tolist()
+            windows = list(pairwise(times))
+        else:
+            values, windows = values.mean(axis=2, keepdims=True), [(self.tmin, self.tmax)]
+        caveat = self._slow_potential_caveat(batch)
+        return [
+            FeatureArray(
+                "erp",
+                values[:, [row]],
+                unit=channel.unit,
+                channels=[channel.name],
+                windows=windows,
+                caveat=caveat if channel.kind == "eeg" else None,
+            )
+            for row, channel in enumerate(batch.channels)
+        ]
+
+    def _slow_potential_caveat(self, batch: Batch) -> str | None:
+        edge, latency = batch.passband[0] or 0, max(abs(self.tmin), abs(self.tmax))
+        if edge * latency <= _MOST_HIGH_PASS_PERIODS or not batch.of_kind("eeg").channels:
+            return None
+        caveat = (
+            f"The EEG was high-passed at {edge:g} Hz, which removes or distorts a slow potential "
+            f"{latency:g} s from the onset."
+        )
+        warn(
+            f"{caveat} To measure one with erp, use recordings high-passed at "
+            f"{_MOST_HIGH_PASS_PERIODS / latency:.2g} Hz or lower."
+        )
+        return caveat
+
+
+def _chosen(batch: Batch, names: tuple[str, ...]) -> Batch:
+    if not names:
+        return batch.of_kind("eeg")
+    return batch.pick(list(dict.fromkeys(batch.pick(names).names)))
+
+
+def _extent(batch: Batch) -> tuple[int, int]:
+    """The samples that every trial has before and after its onset.
+
+    A baseline that was recorded apart does not lead up to the onset, so it does not count.
+    """
+    lead = min(baseline.shape[1] for baseline in batch.baselines())
+    unbroken = min(onset for _, onset in batch.surroundings(lead / batch.sfreq))
+    return unbroken, batch.data.shape[2]
+
+
+def _cut(batch: Batch, span: tuple[float, float], what: str) -> tuple[Floats, int]:
+    """Rows by channels by a span's samples, and the first of those counted from the onset."""
+    start, stop = samples_of(span, batch.sfreq, *_extent(batch), what)
+    rows = batch.surroundings(max(-start, 0) / batch.sfreq)
+    return np.array([signal[:, onset + start : onset + stop] for signal, onset in rows]), start

@@ -1,0 +1,60 @@
+"""Band power relative to a trial's baseline."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from eegreg import Band, Batch, EegregError, FeatureArray, Floats, Spectrum
+from eegreg_builtin.extractors.power import SpectralExtractor
+
+
+class PowerChange(SpectralExtractor):
+    """Baseline-corrected band power: its change from the trial's baseline at each EEG channel.
+
+    The longer of the window and the baseline is measured in pieces as long as the shorter. Both
+    then have the same bins and the same bias, so that a steady signal gives 0 on average.
+    """
+
+    name = "power_change"
+
+    form: Literal["db", "difference"] = "db"
+    """The change as 10 log10 of the ratio of the powers, or as their difference."""
+
+    def measure(self, eeg: Batch, bands: list[Band]) -> list[FeatureArray]:
+        values = np.empty((len(eeg), len(eeg.channels), len(bands)))
+        measured, resting = None, np.empty(0)
+        for row, (signal, baseline) in enumerate(zip(eeg.data, eeg.baselines(), strict=True)):
+            if not baseline.size:
+                raise EegregError(
+                    "power_change compares each trial with its baseline, and a trial has none. "
+                    "Cut trials that start before their event (--events with --tmin -2), or "
+                    "extract psd or de instead."
+                )
+            size = min(signal.shape[1], baseline.shape[1])
+            # The sliding windows of a trial follow each other, and share its baseline.
+            if measured is None or not np.array_equal(baseline, measured):
+                measured, resting = baseline, self._level(baseline, size, eeg.sfreq, bands)
+            values[row] = self._level(signal, size, eeg.sfreq, bands) - resting
+        unit = "dB" if self.form == "db" else f"{eeg.channels[0].unit}^2"
+        return [
+            FeatureArray(
+                self.name, values, unit=unit, channels=eeg.names, bands=bands, family="power"
+            )
+        ]
+
+    def _level(self, signal: Floats, size: int, sfreq: float, bands: list[Band]) -> Floats:
+        """Channels by bands: the mean level of the fewest pieces that cover the signal evenly."""
+        length = signal.shape[1]
+        starts = np.linspace(0, length - size, math.ceil(length / size)).round().astype(int)
+        pieces = np.array([signal[:, start : start + size] for start in starts])
+        try:
+            power = Spectrum.welch(pieces, sfreq, self.segment).band_power(bands)
+        except EegregError as error:
+            raise EegregError(
+                f"power_change works in pieces of {size / sfreq:g} s, the shorter of the window "
+                f"and the baseline. {error}"
+            ) from error
+        power[np.ptp(pieces, axis=2) == 0] = np.nan
+        level: Floats = (10 * np.log10(power) if self.form == "db" else power).mean(axis=0)
+        return level

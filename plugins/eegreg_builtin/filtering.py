@@ -1,0 +1,64 @@
+"""Zero-phase filters for the steps and extractors, safe on gaps, flat lines and short signals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegreg import Floats
+
+_SETTLED = 1e-4
+
+
+@dataclass(frozen=True)
+class ZeroPhase:
+    """Second-order sections that are run forwards and then backwards."""
+
+    sections: Floats
+    keeps_offset: bool
+
+    @classmethod
+    def butterworth(
+        cls, low: float | None, high: float | None, sfreq: float, order: int = 4
+    ) -> "ZeroPhase":
+        """A band-pass, or with one edge missing a high-pass or a low-pass."""
+        from scipy.signal import butter
+
+        kind = "bandpass" if low and high else "highpass" if low else "lowpass"
+        edges = (low, high) if low and high else low or high
+        return cls(butter(order, edges, kind, fs=sfreq, output="sos"), keeps_offset=not low)
+
+    @property
+    def memory(self) -> int:
+        """The samples after which the response to an impulse has died away."""
+        slowest = max(np.abs(np.roots(section[3:])).max() for section in self.sections)
+        return int(np.ceil(np.log(_SETTLED) / np.log(np.clip(slowest, 0.5, 1 - 1e-9))))
+
+    def __call__(self, signal: Floats, *, mirror: bool = True) -> Floats:
+        """Filter channels by samples. Each stretch between missing samples is filtered alone.
+
+        The ends are mirrored for as long as the filter remembers, or else padded as SciPy does.
+        """
+        from scipy.signal import sosfiltfilt
+
+        padding = self.memory if mirror else 3 * (2 * len(self.sections) + 1)
+
+        def run(stretch: Floats) -> Floats:
+            # Without its offset a flat line stays exactly flat, and so is still recognised later.
+            offset = stretch[..., :1]
+            filtered: Floats = sosfiltfilt(
+                self.sections,
+                stretch - offset,
+                padtype="even" if mirror else "odd",
+                padlen=min(padding, stretch.shape[-1] - 1),
+            )
+            return filtered + offset if self.keeps_offset else filtered
+
+        finite = np.isfinite(signal)
+        if signal.size and finite.all():
+            return run(signal)
+        result = np.full(signal.shape, np.nan)
+        for row, present in enumerate(finite):
+            edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
+            for start, stop in edges.reshape(-1, 2):
+                result[row, start:stop] = run(signal[row, start:stop])
+        return result

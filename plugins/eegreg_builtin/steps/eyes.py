@@ -1,0 +1,219 @@
+"""Steps that take eye movements out of the EEG: regression and independent components.
+
+Both are fitted to the recording that they clean, and never look at its labels.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from eegreg import EegregError, Floats, Recording, Step, warn
+from eegreg_builtin.filtering import ZeroPhase
+from eegreg_builtin.steps.rows import find_rows, good_rows, is_flat, subtracted, with_rows
+
+# Drifts and mains hum spread over the head in other ways than the eyes do, and would skew a fit.
+_FIT_BAND = (1.0, 40.0)
+_LEAST_TRIALS_FOR_EVOKED = 8
+_ICA_SAMPLES, _ICA_SAMPLES_PER_WEIGHT = 30_000, 20
+_LEAST_RELATIVE_VARIANCE = 1e-7
+
+
+class Eog(Step):
+    """Subtract the part of the EEG that the EOG predicts (Gratton's regression)."""
+
+    name = "eog"
+
+    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("eog",)
+    """The channels that record the eyes, by name or kind. With no EOG, Fp1 and Fp2 can stand in."""
+
+    def apply(self, recording: Recording) -> Recording:
+        eyes = _eye_rows(recording, self.channels, self.name)
+        rows = [row for row in good_rows(recording, ["eeg"], self.name) if row not in eyes]
+        segments = _fit_signal(recording, [*eyes, *rows])
+        sample = _sample(_without_evoked(segments, recording), self.name)
+        predictors, eeg = sample[: len(eyes)], sample[len(eyes) :]
+        covariance = predictors @ predictors.T
+        inverse = np.linalg.pinv(covariance, _LEAST_RELATIVE_VARIANCE, hermitian=True)
+        return _less_projection(recording, rows, eeg @ predictors.T @ inverse, eyes)
+
+
+class Ica(Step):
+    """Split the EEG into independent components, to drop those of the eyes or to keep them all."""
+
+    name = "ica"
+
+    keep: Literal["channels", "sources"] = "channels"
+    """The `channels` less the components that follow the eyes, or the `sources` themselves."""
+    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("eog",)
+    """The channels that record the eyes, by name or kind. With no EOG, Fp1 and Fp2 can stand in."""
+    threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    """The absolute correlation with one of those channels at which a component is removed."""
+    components: Annotated[int, Field(ge=2)] | None = None
+    """The most components to find; by default the rank of the signal."""
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """The seed of the search."""
+
+    def apply(self, recording: Recording) -> Recording:
+        rows = good_rows(recording, ["eeg"], self.name, least=2)
+        eyes = _eye_rows(recording, self.channels, self.name) if self.keep == "channels" else []
+        # With the EOG in the decomposition, its components hold less of the frontal EEG.
+        used = [*rows, *(row for row in eyes if row not in rows)]
+        most = max(_ICA_SAMPLES, _ICA_SAMPLES_PER_WEIGHT * len(used) ** 2)
+        sample = _sample(_fit_signal(recording, used), self.name, most)
+        spreads = np.where(is_flat(sample), np.inf, sample.std(axis=1))
+        unmixing = self._unmixing(sample / spreads[:, None]) / spreads
+        mixing = sample @ (unmixing @ sample).T / sample.shape[1]
+        recording = replace(recording, reference=recording.reference or "ica")
+        if self.keep == "sources":
+            return _as_sources(recording, rows, mixing, unmixing)
+        at_eyes = [used.index(row) for row in eyes]
+        correlations = np.abs(mixing[at_eyes] / spreads[at_eyes, None]).max(axis=0)
+        ocular = correlations >= self.threshold
+        if not ocular.any():
+            warn(
+                f"ica removed nothing: no component has a correlation of {self.threshold:g} with "
+                f"the eyes (the highest is {correlations.max():.2f})."
+            )
+            return recording
+        weights = mixing[: len(rows), ocular] @ unmixing[ocular]
+        return _less_projection(recording, rows, weights, used)
+
+    def _unmixing(self, eeg: Floats) -> Floats:
+        """Components by channels, each of unit variance."""
+        from sklearn.decomposition import FastICA
+        from sklearn.exceptions import ConvergenceWarning
+
+        variances, axes = np.linalg.eigh(eeg @ eeg.T / eeg.shape[1])
+        # A reference or a Laplacian leaves directions that hold rounding error alone.
+        rank = int((variances > variances[-1] * _LEAST_RELATIVE_VARIANCE).sum())
+        count = min(rank, self.components or rank)
+        if count < 2:
+            raise EegregError(
+                "ica has nothing to separate: the EEG channels are flat or all carry one signal. "
+                "Leave the step out."
+            )
+        if eeg.shape[1] < _ICA_SAMPLES_PER_WEIGHT * count**2:
+            warn(
+                f"The recording is short for {count} independent components, which need about "
+                f"{_ICA_SAMPLES_PER_WEIGHT * count**2} samples. Set fewer with ica(components=N)."
+            )
+        whitening = (axes[:, -count:] / np.sqrt(variances[-count:])).T
+        # An eigenvector's sign is arbitrary, and the same seed should give the same search.
+        whitening *= np.sign(whitening[range(count), np.abs(whitening).argmax(axis=1)])[:, None]
+        search = FastICA(whiten=False, random_state=self.seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            search.fit((whitening @ eeg).T.astype(np.float32))
+        # Only nearly Gaussian components fail to settle, and blinks are far from that.
+        if self.keep == "sources" and search.n_iter_ >= search.max_iter:
+            warn(
+                "ica did not converge: some sources are too nearly Gaussian to be told apart, and "
+                "another seed would mix them differently."
+            )
+        return np.asarray(search.components_ @ whitening)
+
+
+def _as_sources(
+    recording: Recording, rows: list[int], mixing: Floats, unmixing: Floats
+) -> Recording:
+    """Give each source the electrode that it loads on most, one to one.
+
+    A source is scaled to what it adds to that electrode, which settles its sign and its unit.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    loadings = np.abs(mixing) / np.linalg.norm(mixing, axis=0)
+    sites, sources = linear_sum_assignment(loadings, maximize=True)
+    weights = np.full((len(rows), len(rows)), np.nan)
+    weights[sites] = mixing[sites, sources, None] * unmixing[sources]
+    spare = [row for site, row in enumerate(rows) if site not in sites]
+    if spare:
+        warn(
+            f"ica found {len(sources)} sources for {len(rows)} electrodes, so the features of "
+            f"{', '.join(recording.names[row] for row in spare)} are NULL."
+        )
+    centre = _centre(recording, rows)
+
+    def unmix(segment: Floats) -> Floats:
+        signal = segment[rows]
+        return np.where(is_flat(signal)[:, None], signal, weights @ (signal - centre))
+
+    channels = [
+        replace(channel, bad=True) if row in spare else channel
+        for row, channel in enumerate(recording.channels)
+    ]
+    return replace(with_rows(recording, rows, unmix), channels=channels, reference="ica")
+
+
+def _eye_rows(recording: Recording, wanted: tuple[str, ...], step: str) -> list[int]:
+    rows = [row for row in find_rows(recording, wanted) if not recording.channels[row].bad]
+    if not rows:
+        raise EegregError(
+            f"The {step} step finds no good {' or '.join(wanted)} channel to follow the eyes with. "
+            f"Name channels near them, as in {step}(channels=[Fp1, Fp2]), or leave it out."
+        )
+    return rows
+
+
+def _fit_signal(recording: Recording, rows: list[int]) -> list[Floats]:
+    low, high = _FIT_BAND
+    nyquist = recording.sfreq / 2
+    edges = min(low, nyquist / 4), high if high < nyquist else None
+    band_pass = ZeroPhase.butterworth(*edges, recording.sfreq, order=2)
+    return [band_pass(segment[rows]) for segment in recording.segments]
+
+
+def _without_evoked(segments: list[Floats], recording: Recording) -> list[Floats]:
+    """The signal between the trials, and each trial less the mean of all.
+
+    The EOG picks up the brain's response too, and a fit to that would subtract it.
+    """
+    trials = recording.trials
+    if len(trials) < _LEAST_TRIALS_FOR_EVOKED:
+        return segments
+    lead = min(trial.lead for trial in trials)
+    length = min(trial.stop - trial.onset for trial in trials)
+    between = [np.ones(segment.shape[1], bool) for segment in segments]
+    epochs = []
+    for trial in trials:
+        span = slice(trial.onset - lead, trial.onset + length)
+        between[trial.segment][span] = False
+        epochs.append(segments[trial.segment][:, span])
+    whole = [epoch for epoch in epochs if np.isfinite(epoch).all()]
+    evoked = sum(whole) / len(whole) if len(whole) >= _LEAST_TRIALS_FOR_EVOKED else 0
+    rest = [segment[:, mask] for segment, mask in zip(segments, between, strict=True)]
+    return [epoch - evoked for epoch in epochs] + rest
+
+
+def _sample(pieces: list[Floats], step: str, most: int | None = None) -> Floats:
+    """The moments at which every channel has a value, evenly thinned, less their mean."""
+    total = sum(piece.shape[1] for piece in pieces)
+    stride = max(total // most, 1) if most else 1
+    sample = np.hstack([piece[:, ::stride] for piece in pieces])
+    sample = sample[:, np.isfinite(sample).all(axis=0)]
+    if sample.shape[1] <= 2 * len(sample):
+        raise EegregError(
+            f"The {step} step cannot be fitted: only {sample.shape[1]} samples have a value in all "
+            f"{len(sample)} channels. Drop those with gaps by pick(exclude=...), or leave it out."
+        )
+    return np.asarray(sample - sample.mean(axis=1, keepdims=True))
+
+
+def _centre(recording: Recording, rows: list[int]) -> Floats:
+    """Each channel's mean over the whole recording, as a column."""
+    total, count = np.zeros(len(rows)), np.zeros(len(rows))
+    for segment in recording.segments:
+        present = np.isfinite(segment[rows])
+        total += segment[rows].sum(axis=1, where=present)
+        count += present.sum(axis=1)
+    return (total / count)[:, None]
+
+
+def _less_projection(
+    recording: Recording, rows: list[int], weights: Floats, sources: list[int]
+) -> Recording:
+    centre = _centre(recording, sources)
+    return subtracted(recording, rows, lambda segment: weights @ (segment[sources] - centre))

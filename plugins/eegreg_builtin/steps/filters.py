@@ -1,0 +1,157 @@
+"""Steps in time: band-pass and notch filters, and resampling."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from eegreg import EegregError, Floats, Recording, Step, Trial, warn
+from eegreg_builtin.filtering import ZeroPhase
+from eegreg_builtin.steps.rows import ELECTRICAL, is_flat, with_rows
+
+_LARGEST_FACTOR = 10_000
+
+
+class Bandpass(Step):
+    """Filter the EEG, EOG, EMG and ECG with a zero-phase Butterworth filter."""
+
+    name = "bandpass"
+
+    low: NonNegativeFloat | None = None
+    """The lower edge in Hz. Without it the filter is a low-pass."""
+    high: PositiveFloat | None = None
+    """The upper edge in Hz. Without it the filter is a high-pass."""
+    order: Annotated[PositiveInt, Field(le=16)] = 4
+    """The design order of the filter, which is run in both directions."""
+
+    @model_validator(mode="after")
+    def _check_edges(self) -> Self:
+        if not (self.low or self.high):
+            raise ValueError("it needs low, high or both, as in bandpass(low=1, high=30)")
+        if self.low and self.high and self.low >= self.high:
+            raise ValueError(f"low ({self.low:g} Hz) must be below high ({self.high:g} Hz)")
+        return self
+
+    def apply(self, recording: Recording) -> Recording:
+        _refuse_above_nyquist(self, self.high or self.low or 0, recording)
+        old_low, old_high = recording.passband
+        low = max(filter(None, (self.low, old_low)), default=None)
+        high = min(filter(None, (self.high, old_high)), default=None)
+        if low and high and low >= high:
+            raise EegregError(
+                f"{self.spec} would leave nothing: the recording is already filtered to "
+                f"{old_low or 0:g}-{old_high or recording.sfreq / 2:g} Hz. Choose a band in that."
+            )
+        shortest = min((segment.shape[1] for segment in recording.segments), default=np.inf)
+        if self.low and shortest < recording.sfreq / self.low:
+            warn(
+                f"Some stretches of signal are shorter than one period of {self.low:g} Hz, so "
+                f"{self.spec} distorts them. Filter the continuous recording, or raise low."
+            )
+        band_pass = ZeroPhase.butterworth(self.low, self.high, recording.sfreq, self.order)
+        return replace(_filtered(recording, band_pass), passband=(low, high))
+
+
+class Notch(Step):
+    """Remove mains hum from the EEG, EOG, EMG and ECG with zero-phase notch filters."""
+
+    name = "notch"
+
+    frequency: Annotated[float, Field(ge=1)] = 50.0
+    """The frequency of the mains in Hz."""
+    width: PositiveFloat = 2.0
+    """The width of each notch in Hz, where it halves the amplitude."""
+    harmonics: bool = True
+    """Also remove the frequency's multiples."""
+
+    @model_validator(mode="after")
+    def _check_width(self) -> Self:
+        if self.width >= self.frequency:
+            raise ValueError(f"a notch at {self.frequency:g} Hz cannot be {self.width:g} Hz wide")
+        return self
+
+    def apply(self, recording: Recording) -> Recording:
+        from scipy.signal import iirnotch
+
+        _refuse_above_nyquist(self, self.frequency, recording)
+        centres = np.arange(self.frequency, recording.sfreq / 2, self.frequency)
+        sections = [
+            np.concatenate(iirnotch(centre, centre / self.width, recording.sfreq))
+            for centre in (centres if self.harmonics else centres[:1])
+        ]
+        return _filtered(recording, ZeroPhase(np.array(sections), keeps_offset=True))
+
+
+def _refuse_above_nyquist(step: Step, frequency: float, recording: Recording) -> None:
+    if frequency >= recording.sfreq / 2:
+        raise EegregError(
+            f"{step.spec} needs {frequency:g} Hz to lie below the Nyquist frequency, which is "
+            f"{recording.sfreq / 2:g} Hz for a signal sampled at {recording.sfreq:g} Hz. "
+            "Choose a lower frequency, or leave it out."
+        )
+
+
+def _filtered(recording: Recording, zero_phase: ZeroPhase) -> Recording:
+    rows = recording.indices(*ELECTRICAL)
+    if not rows:
+        warn("Nothing was filtered: the recording has no EEG, EOG, EMG or ECG channel.")
+    return with_rows(recording, rows, lambda segment: zero_phase(segment[rows]))
+
+
+class Resample(Step):
+    """Change the sampling rate of every channel, with a filter against aliasing."""
+
+    name = "resample"
+
+    sfreq: PositiveFloat
+    """The new sampling rate in Hz."""
+
+    def apply(self, recording: Recording) -> Recording:
+        if self.sfreq == recording.sfreq:
+            return recording
+        exact = self.sfreq / recording.sfreq
+        if not 1 / _LARGEST_FACTOR <= exact <= 100:
+            raise EegregError(
+                f"Cannot resample from {recording.sfreq:g} to {self.sfreq:g} Hz, which are too "
+                "far apart. Give the new rate in Hz, as in resample(sfreq=128)."
+            )
+        ratio = Fraction(exact).limit_denominator(_LARGEST_FACTOR)
+        trials = [_rescaled(trial, ratio) for trial in recording.trials]
+        segments = [_resampled(segment, ratio) for segment in recording.segments]
+        for trial in trials:
+            # Equally long trials stay equally long, so one may end a sample past its segment.
+            if (missing := trial.stop - segments[trial.segment].shape[1]) > 0:
+                padding = ((0, 0), (0, missing))
+                segments[trial.segment] = np.pad(segments[trial.segment], padding, mode="edge")
+        low, high = recording.passband
+        return replace(
+            recording,
+            segments=segments,
+            sfreq=self.sfreq,
+            trials=trials,
+            passband=(low, min(high or np.inf, self.sfreq / 2, recording.sfreq / 2)),
+            rejected=[(_rescaled(trial, ratio), why) for trial, why in recording.rejected],
+        )
+
+
+def _rescaled(trial: Trial, ratio: Fraction) -> Trial:
+    onset, length = round(trial.onset * ratio), round((trial.stop - trial.onset) * ratio)
+    return replace(trial, onset=onset, stop=onset + max(length, 1), lead=round(trial.lead * ratio))
+
+
+def _resampled(segment: Floats, ratio: Fraction) -> Floats:
+    from scipy.signal import resample_poly
+
+    if not segment.size:
+        return segment
+    # The filter's slight ripple would turn a large offset into a tone, so the offset is set aside.
+    present = np.isfinite(segment)
+    offset = np.sum(segment, axis=1, where=present) / present.sum(axis=1).clip(1)
+    offset = np.where(is_flat(segment), segment[:, 0], offset)[:, None]
+    up, down = ratio.as_integer_ratio()
+    resampled: Floats = resample_poly(
+        segment - offset, up, down, axis=1, window=("kaiser", 8.0), padtype="edge"
+    )
+    return resampled + offset

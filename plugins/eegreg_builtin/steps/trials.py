@@ -1,0 +1,213 @@
+"""Steps on trials: baseline correction, rejection and averaging."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from eegreg import EegregError, Floats, Recording, Step, Trial, warn
+from eegreg_builtin.steps.rows import ELECTRICAL, good_rows, is_flat
+from eegreg_builtin.timing import ordered, samples_of
+
+# Seconds of signal kept around a trial for later filters. Baseline correction keeps less, since it
+# copies that much for every trial.
+_AVERAGE_MARGIN, _BASELINE_MARGIN = 10.0, 2.0
+
+
+class _Piece(NamedTuple):
+    """A trial placed in a signal of its own, with its baseline if that was recorded apart."""
+
+    trial: Trial
+    signal: Floats
+    baseline: Floats | None
+
+
+class Baseline(Step):
+    """Subtract from each trial the mean of its baseline."""
+
+    name = "baseline"
+
+    tmin: float | None = None
+    """The start of the baseline in seconds from the onset; by default the start of the trial."""
+    tmax: float = 0.0
+    """The end of the baseline in seconds from the onset."""
+    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ELECTRICAL
+    """The names or kinds of the channels to correct."""
+
+    @model_validator(mode="after")
+    def _check_span(self) -> Self:
+        if self.tmin is not None:
+            ordered((self.tmin, self.tmax))
+        return self
+
+    def apply(self, recording: Recording) -> Recording:
+        rows = good_rows(recording, self.channels, self.name)
+        return _rebuilt(recording, (self._corrected(recording, t, rows) for t in recording.trials))
+
+    def _corrected(self, recording: Recording, trial: Trial, rows: list[int]) -> _Piece:
+        segment, apart = recording.segments[trial.segment], _baseline_apart(recording, trial)
+        level = np.zeros((len(segment), 1))
+        if apart is not None and apart.size and (self.tmin, self.tmax) == (None, 0):
+            level[rows, 0] = apart[rows].mean(axis=1)
+            apart = apart - level
+        else:
+            level[rows, 0] = segment[rows, self._span(trial, recording.sfreq)].mean(axis=1)
+        margin = round(_BASELINE_MARGIN * recording.sfreq)
+        first = max(trial.start - margin, 0)
+        moved = replace(trial, onset=trial.onset - first, stop=trial.stop - first)
+        return _Piece(moved, segment[:, first : trial.stop + margin] - level, apart)
+
+    def _span(self, trial: Trial, sfreq: float) -> slice:
+        tmin = -trial.lead / sfreq if self.tmin is None else self.tmin
+        if tmin >= self.tmax:
+            raise EegregError(
+                f"The baseline step finds no signal before {self.tmax:g} s from a trial's onset. "
+                "Cut trials that start before their event (--events with --tmin -0.2), or name a "
+                "span in them, as in baseline(tmin=0, tmax=0.1)."
+            )
+        length = trial.stop - trial.onset
+        start, stop = samples_of((tmin, self.tmax), sfreq, trial.lead, length, "The baseline")
+        return slice(trial.onset + start, trial.onset + stop)
+
+
+class Reject(Step):
+    """Leave out each trial in which a good channel passes an absolute amplitude."""
+
+    name = "reject"
+
+    threshold: PositiveFloat = 100.0
+    """The largest absolute amplitude allowed, in the channels' unit (uV for EEG)."""
+    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("eeg",)
+    """The names or kinds of the channels to look at."""
+
+    def apply(self, recording: Recording) -> Recording:
+        rows = good_rows(recording, self.channels, self.name)
+        reasons = {}
+        for trial in recording.trials:
+            peaks = np.fmax.reduce(np.abs(recording.signal(trial)[rows]), axis=1, initial=0)
+            if peaks.max() > self.threshold:
+                worst = recording.channels[rows[peaks.argmax()]]
+                reasons[trial.number] = f"over {self.threshold:g} {worst.unit} at {worst.name}"
+        if len(reasons) > len(recording.trials) / 2:
+            warn(
+                f"reject left out {len(reasons)} of {len(recording.trials)} trials. An offset or a "
+                "drift counts as amplitude: put bandpass or baseline first, or raise the threshold."
+            )
+        return recording.without(reasons)
+
+
+class Average(Step):
+    """Average a subject's trials of each class, all together or in consecutive groups."""
+
+    name = "average"
+    whole_subject = True
+
+    by: Annotated[tuple[str, ...], Field(min_length=1)] = ("condition",)
+    """The labels that the trials of an average have in common; `stimulus` may be one."""
+    n: PositiveInt | None = None
+    """How many consecutive trials of a class make an average; by default all."""
+
+    def apply(self, recording: Recording) -> Recording:
+        groups: list[list[Trial]] = []
+        reasons: dict[int, str] = {}
+        for values, trials in self._classes(recording.trials).items():
+            if None in values:
+                why = f"no {self.by[values.index(None)]} to average by"
+                reasons |= {trial.number: why for trial in trials}
+                continue
+            size = self.n or len(trials)
+            used = len(trials) - len(trials) % size
+            groups += [trials[first : first + size] for first in range(0, used, size)]
+            reasons |= {
+                trial.number: f"left over from averages of {size}" for trial in trials[used:]
+            }
+        if self.n is None and len(groups) > max(len(recording.trials) / 2, 1):
+            warn(
+                f"Few trials share a value of {' and '.join(self.by)}, so average leaves many of "
+                "them as they are. It groups by exact value, and does not split a rating in two."
+            )
+        groups.sort(key=lambda group: group[0].number)
+        return _rebuilt(recording.without(reasons), (_averaged(recording, g) for g in groups))
+
+    def _classes(
+        self, trials: Sequence[Trial]
+    ) -> dict[tuple[str | float | None, ...], list[Trial]]:
+        classes, known = defaultdict(list), set()
+        for trial in trials:
+            labels = {"stimulus": trial.stimulus, **trial.labels}
+            known |= {name for name, value in labels.items() if value is not None}
+            classes[tuple(labels.get(name) for name in self.by)].append(trial)
+        if trials and (absent := [name for name in self.by if name not in known]):
+            choices = f"Set by to one of: {', '.join(sorted(known))}."
+            raise EegregError(
+                f"Cannot average by {absent[0]!r}: no trial has that label. "
+                + (choices if known else "Label the trials with --events, --pattern or --labels.")
+            )
+        return classes
+
+
+def _averaged(recording: Recording, group: list[Trial]) -> _Piece:
+    """The mean of some trials over all the signal that they have in common around their onsets."""
+    lead = min(trial.lead for trial in group)
+    lengths = {trial.stop - trial.onset for trial in group}
+    length = min(lengths)
+    if max(lengths) > length + 1:
+        warn("Trials of different lengths are averaged, so each average ends with its shortest.")
+    margin = round(_AVERAGE_MARGIN * recording.sfreq)
+    placed = [(recording.segments[trial.segment], trial.onset) for trial in group]
+    before = min(lead + margin, *(onset for _, onset in placed))
+    after = min(length + margin, *(segment.shape[1] - onset for segment, onset in placed))
+    signals = [segment[:, onset - before : onset + after] for segment, onset in placed]
+    apart = [_baseline_apart(recording, trial) for trial in group]
+    baselines = [baseline for baseline in apart if baseline is not None]
+    baseline = None
+    if len(baselines) == len(group):
+        shortest = min(each.shape[1] for each in baselines)
+        baseline = _mean([each[:, each.shape[1] - shortest :] for each in baselines], slice(None))
+    first = group[0]
+    shared = {
+        name: value
+        for name, value in first.labels.items()
+        if all(trial.labels.get(name) == value for trial in group)
+    }
+    named = {name for trial in group for name in (*trial.labels, *trial.mixed_labels)}
+    merged = Trial(
+        first.number,
+        segment=0,
+        onset=before,
+        stop=before + length,
+        lead=lead,
+        labels=shared,
+        stimulus=first.stimulus if len({trial.stimulus for trial in group}) == 1 else None,
+        mixed_labels=tuple(sorted(named - shared.keys())),
+    )
+    return _Piece(merged, _mean(signals, slice(merged.start, merged.stop)), baseline)
+
+
+def _mean(signals: list[Floats], judged: slice) -> Floats:
+    """Each channel's mean over the signals in which it is neither flat nor broken where judged."""
+    total, count = np.zeros(signals[0].shape), np.zeros((len(signals[0]), 1))
+    for signal in signals:
+        usable = (np.isfinite(signal[:, judged]).all(axis=1) & ~is_flat(signal[:, judged]))[:, None]
+        np.add(total, signal, out=total, where=usable)
+        count += usable
+    return total / np.where(count, count, np.nan)
+
+
+def _baseline_apart(recording: Recording, trial: Trial) -> Floats | None:
+    return None if trial.baseline_segment is None else recording.segments[trial.baseline_segment]
+
+
+def _rebuilt(recording: Recording, pieces: Iterable[_Piece]) -> Recording:
+    """The recording with these trials, each in a segment of its own, and then their baselines."""
+    pieces = list(pieces)
+    segments = [piece.signal for piece in pieces]
+    trials = []
+    for index, (trial, _, baseline) in enumerate(pieces):
+        place = None if baseline is None else len(segments)
+        trials.append(replace(trial, segment=index, baseline_segment=place))
+        segments += [] if baseline is None else [baseline]
+    return replace(recording, segments=segments, trials=trials)
