@@ -27,6 +27,7 @@ from .signals.sites import canonical_site as canonical_site
 from .signals.sites import hemisphere as hemisphere
 from .signals.sites import site_position as site_position
 from .signals.spectra import Spectrum as Spectrum
+from .text.ids import id_key as id_key
 from .text.tables import Table as Table
 from .text.tables import read_table as read_table
 

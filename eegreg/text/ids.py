@@ -4,6 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+ID_COLUMNS = {
+    "subject": ("subject", "subject_id", "participant", "participant_id", "subj", "sub"),
+    "session": ("session", "session_id"),
+    "recording": ("recording", "file", "filename"),
+    "trial": ("trial", "trial_number", "trial_no"),
+    "stimulus": ("stimulus", "stimulus_id"),
+}
+"""What tables call the columns that identify a trial."""
+
 _WHOLE_WITH_POINT = re.compile(r"(\d+)[.,]0+")
 # Zeros after a point are not padding: 1.05 is not 1.5.
 _PADDING = re.compile(r"(?<![\d.])0+(?=\d)")

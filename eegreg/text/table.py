@@ -13,6 +13,7 @@ import numpy as np
 
 from eegreg.arrays import Floats
 from eegreg.errors import EegregError, listing, unknown, warn
+from eegreg.text.ids import ID_COLUMNS
 from eegreg.text.numbers import is_missing, is_number, parse_number, readings
 
 
@@ -65,6 +66,10 @@ class Table:
             if found:
                 return found[0]
         return None
+
+    def find_id(self, field: str) -> str | None:
+        """The column for `subject`, `session`, `recording`, `trial` or `stimulus`, by any name."""
+        return self.find(*ID_COLUMNS[field])
 
     def where(self, row: int) -> str:
         """The file and line of a row, to start a message with."""
@@ -125,7 +130,10 @@ class Table:
     def _class_spellings(self, column: str, cells: Sequence[str]) -> dict[str, str]:
         """Each class under its commonest spelling, so that `Sad` and `sad.` make no new ones."""
         groups: dict[str, list[str]] = {}
-        for cell, _ in Counter(cells).most_common():
+        counts = Counter(cells)
+        for cell in sorted(
+            counts, key=lambda c: (-counts[c], not c.isascii(), len(c), c.swapcase())
+        ):
             if not is_missing(cell):
                 key = " ".join(unicodedata.normalize("NFKC", cell).split()).rstrip(".")
                 # Single letters may be codes that differ by case alone.

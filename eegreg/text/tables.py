@@ -25,6 +25,7 @@ from eegreg.text.table import Table
 __all__ = ["Table", "read_table"]
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_SUMMARY = re.compile(rf" *(grand )?(totals?|sum|average):? *({JOINT}|$)", re.IGNORECASE)
 
 
 def read_table(path: Path | str, *, needs_header: bool = True) -> Table:
@@ -135,6 +136,11 @@ def _from_records(path: Path, records: list[str], lines: list[int], separator: s
             name: stated.get(position, "").strip("()[] ") for name, position in positions.items()
         }
         start += 1
+    if len(records) > start + 1 and _SUMMARY.match(records[-1]):
+        first_cells = (record.split(JOINT, 1)[0] for record in records[start:-1])
+        if not any(map(_SUMMARY.match, first_cells)):
+            warn(f"{path}, line {lines[-1]} sums up the rows above it, and is left out.")
+            records, lines, rows = records[:-1], lines[:-1], rows[: len(records) - 1]
     preamble = [record.replace(JOINT, separator).strip() for record in records[:top]]
     body, lines = _even_rows(path, records[start:], lines[start:], len(names))
     mark = _decimal_mark(rows[start:], separator)

@@ -1,3 +1,6 @@
-from eegreg import Reader
+"""Readers of formats that belong to no one dataset."""
 
-READERS: list[type[Reader]] = []
+from eegreg import Reader
+from eegreg_builtin.readers.generic.files import Files
+
+READERS: list[type[Reader]] = [Files]

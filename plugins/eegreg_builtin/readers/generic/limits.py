@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from eegreg import EegregError
+from eegreg import EegregError, Source
 
 MOST_CHANNELS = 4096
 MOST_VALUES = 2_000_000_000
@@ -31,3 +31,8 @@ def companion(header: Path, name: str, root: Path) -> Path:
             "name it without a folder."
         )
     return target
+
+
+def root_of(source: Source) -> Path:
+    """The folder that the user gave, for a source that is named by its path in there."""
+    return source.files[0].parents[source.name.count("/")]

@@ -1,0 +1,223 @@
+"""Labels from a table, joined to trials on the columns that both have."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Self
+
+from eegreg.components.reading import Source
+from eegreg.errors import EegregError, listing, warn
+from eegreg.signals.recording import Recording
+from eegreg.text.ids import ID_COLUMNS, id_key, matching_ids
+from eegreg.text.tables import Table, read_table
+
+_WITHIN_RECORDING = ("trial", "stimulus")
+_Key = tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class _Row:
+    lines: list[int]
+    trial: int | None
+    stimulus: str | None
+    labels: dict[str, float | str]
+
+
+@dataclass(frozen=True)
+class LabelTable:
+    """The rows of a label table, filed under the recordings to which they can apply."""
+
+    path: Path
+    joined_on: Sequence[str]
+    names: Sequence[str]
+    _rows: Mapping[_Key, Sequence[_Row]]
+
+    @classmethod
+    def read(cls, path: Path, sources: Sequence[Source]) -> Self:
+        """Read a table, and match its ids to those of the sources."""
+        table = read_table(path)
+        columns = _join_columns(table, sources)
+        unused = _unshared_session(table, columns)
+        values = {
+            " ".join(column.lower().split()): table.labels(column)
+            for column in table.columns
+            if column not in (*columns.values(), unused)
+        }
+        values = {name: cells for name, cells in values.items() if set(cells) != {None}}
+        if not values:
+            raise EegregError(
+                f"{path} holds no labels, only {listing(columns.values())}. Add a column per label."
+            )
+        fields = [field for field in columns if field not in _WITHIN_RECORDING]
+        ids = [_resolve(table, columns[field], field, sources) for field in fields]
+        trials = _trial_numbers(table, columns.get("trial"))
+        stimuli = table.text(columns["stimulus"]) if "stimulus" in columns else [""] * len(table)
+        filed: dict[_Key, dict[tuple[int | None, str], _Row]] = {}
+        for index, (trial, stimulus) in enumerate(zip(trials, stimuli, strict=True)):
+            rows = filed.setdefault(tuple(column[index] for column in ids), {})
+            row = rows.setdefault((trial, id_key(stimulus)), _Row([], trial, stimulus or None, {}))
+            row.lines.append(table.lines[index])
+            for name, cells in values.items():
+                value = cells[index]
+                if value is not None and row.labels.setdefault(name, value) != value:
+                    raise EegregError(
+                        f"{table.where(index)} gives {name} as {value!r}, but line {row.lines[0]} "
+                        f"gives {row.labels[name]!r} for the same {listing(columns)}. Delete one, "
+                        "or add the column that tells them apart, such as trial."
+                    )
+        by_source = {key: list(rows.values()) for key, rows in filed.items()}
+        return cls(path, list(columns), list(values), by_source)
+
+    def digest(self, source: Source) -> str:
+        """A text that changes only when the rows that could apply to this source do."""
+        rows = sorted(
+            json.dumps([row.trial, row.stimulus, row.labels], sort_keys=True)
+            for row in self._rows_of(source)
+        )
+        return hashlib.sha256("\n".join(rows).encode()).hexdigest()
+
+    def apply(self, recording: Recording, source: Source) -> Recording:
+        """The recording with the table's labels on its trials, replacing any of the same name."""
+        rows, trials, replaced = self._rows_of(source), [], set()
+        for trial in recording.trials:
+            if row := self._match(rows, trial.number, trial.stimulus):
+                replaced |= {n for n, v in row.labels.items() if trial.labels.get(n, v) != v}
+                labels = {**trial.labels, **row.labels}
+                trial = replace(trial, labels=labels, stimulus=trial.stimulus or row.stimulus)
+            trials.append(trial)
+        if replaced:
+            warn(f"{self.path.name} replaces the recording's own {listing(sorted(replaced))}.")
+        return replace(recording, trials=trials)
+
+    def mismatches(self, trials: Iterable[tuple[Source, int, str | None]]) -> list[str]:
+        """Sentences on rows that match none of these trials, and on trials that get no label."""
+        used, bare = set(), []
+        gaps: Counter[str] = Counter()
+        for source, number, stimulus in trials:
+            row = self._match(self._rows_of(source), number, stimulus)
+            used.update(row.lines if row else ())
+            if row and row.labels:
+                gaps.update(name for name in self.names if name not in row.labels)
+            else:
+                bare.append(f"{source.name} trial {number}")
+        every = {line for rows in self._rows.values() for row in rows for line in row.lines}
+        file, sentences = self.path.name, []
+        if idle := sorted(every - used):
+            rows = "1 row" if len(idle) == 1 else f"{len(idle)} rows"
+            sentences.append(
+                f"No stored trial matches {rows} of {file} on {listing(self.joined_on)}: "
+                f"line {listing(idle)}."
+            )
+        if bare:
+            sentences.append(f"{file} has no label for {_trials(len(bare))}: {listing(bare, 6)}.")
+        for name, count in gaps.items():
+            sentences.append(f"{file} leaves {name} empty for {_trials(count)}.")
+        return sentences
+
+    def _rows_of(self, source: Source) -> Sequence[_Row]:
+        fields = [field for field in self.joined_on if field not in _WITHIN_RECORDING]
+        return self._rows.get(tuple(_id_of(source, field) for field in fields), ())
+
+    def _match(self, rows: Sequence[_Row], number: int, stimulus: str | None) -> _Row | None:
+        rows = [row for row in rows if row.trial in (None, number)]
+        if stimulus is not None:
+            meant = matching_ids(stimulus, (row.stimulus for row in rows if row.stimulus))
+            rows = [row for row in rows if row.stimulus in (meant or [None])]
+        elif "trial" not in self.joined_on and (len(rows) > 1 or len(self.joined_on) == 1):
+            # A row may tell a trial its stimulus, but only if other columns single that row out.
+            rows = [row for row in rows if row.stimulus is None]
+        if len(rows) > 1:
+            raise EegregError(
+                f"{self.path}, lines {rows[0].lines[0]} and {rows[1].lines[0]} both fit trial "
+                f"{number}, with the stimuli {rows[0].stimulus!r} and {rows[1].stimulus!r}. "
+                "Delete or correct one."
+            )
+        return rows[0] if rows else None
+
+
+def _trials(count: int) -> str:
+    return "1 trial" if count == 1 else f"{count} trials"
+
+
+def _id_of(source: Source, field: str) -> str | None:
+    own = {"subject": source.subject, "session": source.session, "recording": source.name}
+    value = own[field] if field in own else source.labels.get(field)
+    return None if value is None else str(value)
+
+
+def _join_columns(table: Table, sources: Sequence[Source]) -> dict[str, str]:
+    """The table's column for each thing that identifies a trial."""
+    own = dict.fromkeys(name for source in sources for name in source.labels)
+    columns = {name: column for name in own if (column := table.find(name))}
+    for field in ID_COLUMNS:
+        column = table.find_id(field)
+        shared = field != "session" or any(source.session for source in sources)
+        if column and shared and column not in columns.values():
+            columns[field] = column
+    if not columns:
+        raise EegregError(
+            f"{table.path} has the columns {listing(table.columns)}, and none says which trial a "
+            f"row is for. Add one or more of: {listing([*ID_COLUMNS, *own])}."
+        )
+    return dict(sorted(columns.items()))
+
+
+def _unshared_session(table: Table, columns: Mapping[str, str]) -> str | None:
+    column = table.find_id("session")
+    if column is None or column in columns.values():
+        return None
+    warn(f"The recordings have no sessions, so the column {column!r} of {table.path} is not used.")
+    return column
+
+
+def _resolve(table: Table, column: str, field: str, sources: Sequence[Source]) -> list[str | None]:
+    """Each row's id as the sources write it. One that no source has stays, and matches nothing."""
+    ids = dict.fromkeys(_id_of(source, field) for source in sources)
+    known = [name for name in ids if name is not None]
+    cells = table.text(column)
+    resolved: dict[str, str | None] = {"": None} if None in ids else {}
+    spelling: dict[str, str] = {}
+    for index, cell in enumerate(cells):
+        if cell in resolved:
+            continue
+        if not cell:
+            raise EegregError(f"{table.where(index)} has no {column}. Fill it in on every row.")
+        found = _matching_files(cell, known) if field == "recording" else matching_ids(cell, known)
+        if len(found) > 1:
+            raise EegregError(
+                f"{table.where(index)}: the {field} {cell!r} could be {' or '.join(found[:4])}. "
+                "Write it in full, in a column formatted as text."
+            )
+        resolved[cell] = found[0] if found else f"unknown {id_key(cell)}"
+        rival = spelling.setdefault(found[0], cell) if found and field != "recording" else cell
+        if not matching_ids(cell, [rival]):
+            raise EegregError(
+                f"{table.where(index)}: both {cell!r} and {rival!r} could be the {field} "
+                f"{found[0]}. Write each as the recordings do."
+            )
+    return [resolved[cell] for cell in cells]
+
+
+def _matching_files(cell: str, names: Sequence[str]) -> list[str]:
+    """Recordings by the end of their path, with or without its suffix."""
+    if cell in names:
+        return [cell]
+    wanted = "/" + id_key(cell.replace("\\", "/").removeprefix("./"))
+    forms = {name: (name, name.removesuffix(PurePosixPath(name).suffix)) for name in names}
+    return [n for n in names if any(f"/{id_key(form)}".endswith(wanted) for form in forms[n])]
+
+
+def _trial_numbers(table: Table, column: str | None) -> list[int | None]:
+    if column is None:
+        return [None] * len(table)
+    numbers = table.numbers(column).tolist()
+    for index, number in enumerate(numbers):
+        if not (number >= 1 and number.is_integer()):
+            raise EegregError(
+                f"{table.where(index)}: {table.text(column)[index]!r} is not a trial number. "
+                "Number the trials of each recording from 1."
+            )
+    return [int(number) for number in numbers]

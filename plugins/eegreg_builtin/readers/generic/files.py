@@ -1,0 +1,170 @@
+"""The reader of anyone's own recordings."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import PositiveFloat, field_validator, model_validator
+
+from eegreg import EegregError, Recording, Skipped, Source, from_mne, id_key, warn
+from eegreg_builtin.readers.generic import binary, samples
+from eegreg_builtin.readers.generic.companions import companions
+from eegreg_builtin.readers.generic.limits import root_of
+from eegreg_builtin.readers.generic.markers import use_marker_channel
+from eegreg_builtin.readers.generic.pattern import Pattern
+from eegreg_builtin.readers.generic.trials import EventReader
+from eegreg_builtin.readers.generic.units import voltage_unit
+
+_FEWEST_LINES = 100
+_GLANCE_BYTES = 2**16
+
+
+class Files(EventReader):
+    """Your own recordings: EDF, BDF, GDF, BrainVision, EEGLAB, FIF, Neuroscan and text tables.
+
+    PATH is a file, or a folder that is searched at any depth.
+    """
+
+    name = "files"
+
+    pattern: str | None = None
+    """The end of each path, as in 'S{subject}R{run}.edf', with * for anything. The fields subject,
+    session and stimulus identify, and any other is a label. Without it, each file is a subject."""
+    subject: str | None = None
+    """The one subject to whom all of the files belong."""
+    sfreq: PositiveFloat | None = None
+    """The sampling rate in Hz of a text table."""
+    unit: Literal["V", "mV", "uV", "nV"] | None = None
+    """The unit of voltages for which a file states none. By default their size decides."""
+    channels: tuple[str, ...] | None = None
+    """Names for all columns of a text table, with - for one to leave out, or for its EEG ones."""
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spell_unit(cls, value: Any) -> Any:
+        return (voltage_unit(value) or value) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check_pattern(self) -> Self:
+        fields = Pattern(self.pattern).fields if self.pattern else []
+        if self.subject is not None and "subject" in fields:
+            raise ValueError("give either subject or a pattern with {subject}, not both")
+        if self.events and "condition" in fields:
+            raise ValueError("events make the label condition, so rename {condition}")
+        return self
+
+    def dataset_name(self, path: Path) -> str:
+        return _stem(path) if path.is_file() else path.resolve().name or self.name
+
+    def discover(self, path: Path) -> Iterator[Source | Skipped]:
+        root = path if path.is_dir() else path.parent
+        pattern = Pattern(self.pattern) if self.pattern else None
+        files = list(_walk(path)) if path.is_dir() else [path]
+        parts = {file: companions(file, root) for file in files}
+        taken = {part for found in parts.values() for part in found}
+        files = [file for file in files if Path(os.path.abspath(file)) not in taken]  # noqa: PTH100
+        has_binary = any(_is_binary(file) for file in files)
+        chosen = {}
+        for file in files:
+            fields = pattern.match(file) if pattern else {}
+            if fields is None:
+                yield Skipped(file, f"does not match the pattern {self.pattern}")
+            elif reason := self._reason_to_skip(file, file == path, has_binary):
+                yield Skipped(file, reason)
+            else:
+                chosen[file] = fields
+        names = {file: file.relative_to(root).as_posix() for file in chosen}
+        stems = Counter(_stem(file) for file in chosen)
+        sources = []
+        for file, fields in chosen.items():
+            own = _stem(file) if stems[_stem(file)] == 1 else names[file]
+            subject = fields.pop("subject", self.subject or own)
+            session, stimulus = fields.pop("session", None), fields.pop("stimulus", None)
+            details = {"stimulus": stimulus} if stimulus else {}
+            sources.append(
+                Source(names[file], subject, (file, *parts[file]), session, fields, details)
+            )
+        _warn_of_lookalikes(sources)
+        yield from sources
+
+    def load(self, source: Source) -> Recording:
+        path = source.files[0]
+        if _is_binary(path):
+            instance = self._load_binary(path, root_of(source))
+            recording = from_mne(instance, self.events, self.tmin, self.tmax)
+        else:
+            raw, channels = samples.read_samples(
+                path, self.sfreq, self.unit, self.channels, self.marker
+            )
+            recording = replace(from_mne(raw, self.events, self.tmin, self.tmax), channels=channels)
+        if stimulus := source.details.get("stimulus"):
+            trials = [replace(trial, stimulus=stimulus) for trial in recording.trials]
+            recording = replace(recording, trials=trials)
+        return recording
+
+    def _load_binary(self, path: Path, root: Path) -> Any:
+        if self.channels is not None:
+            raise EegregError(
+                f"--channels names the columns of text tables, and {path} has names of its own. "
+                "Leave it out."
+            )
+        with binary.reading(path):
+            instance = binary.open_binary(path, root, self.unit).load_data()
+        if self.sfreq not in (None, instance.info["sfreq"]):
+            warn(
+                f"{path.name} states {instance.info['sfreq']:g} Hz, so --sfreq is not used for it."
+            )
+        if self.marker is not None:
+            use_marker_channel(instance, self.marker)
+        return instance
+
+    def _reason_to_skip(self, file: Path, named: bool, has_binary: bool) -> str | None:
+        if _is_binary(file):
+            return None
+        if file.suffix.casefold() not in samples.SUFFIXES:
+            return f"is none of {' '.join(binary.SUFFIXES + samples.SUFFIXES)}"
+        if named or (self.pattern or "").casefold().endswith(file.suffix.casefold()):
+            return None
+        if has_binary or not _looks_like_samples(file):
+            return "seems not to be a recording; a --pattern with its suffix would read it"
+        return None
+
+
+def _is_binary(file: Path) -> bool:
+    return file.name.casefold().endswith(binary.SUFFIXES)
+
+
+def _stem(file: Path) -> str:
+    return re.sub(r"([_-](raw|epo))?\.fif(\.gz)?$|\.[^.]*$", "", file.name, flags=re.IGNORECASE)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    """The files at any depth, in a fixed order, less hidden ones and what editors leave."""
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        yield from (Path(parent, name) for name in sorted(names) if name[0] not in ".~")
+
+
+def _looks_like_samples(file: Path) -> bool:
+    """Whether a text file is long and mostly digits, as notes and most label tables are not."""
+    try:
+        with file.open("rb") as stream:
+            start = stream.read(_GLANCE_BYTES)
+    except OSError:
+        return True  # so that the fault is reported when it is loaded
+    if file.suffix.casefold() in (".xlsx", ".parquet"):
+        return len(start) == _GLANCE_BYTES
+    long = len(start) == _GLANCE_BYTES or len(start.splitlines()) >= _FEWEST_LINES
+    return long and len(re.findall(rb"\d", start)) > len(re.findall(rb"[A-Za-z]", start))
+
+
+def _warn_of_lookalikes(sources: Sequence[Source]) -> None:
+    """One person under two ids would be on both sides of a split."""
+    first: dict[str, str] = {}
+    for subject in dict.fromkeys(source.subject for source in sources):
+        if (other := first.setdefault(id_key(subject), subject)) != subject:
+            warn(f"{other} and {subject} count as two subjects. If they are one, rename the files.")

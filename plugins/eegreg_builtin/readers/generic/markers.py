@@ -1,0 +1,57 @@
+"""Events from a channel or column of markers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eegreg import EegregError, Floats
+
+_MOST_CODES = 256
+
+
+def marker_names(values: Floats) -> list[str]:
+    """Each sample's event, or "": its code, or `high` or `low` for an analogue signal."""
+    levels = np.unique(values[np.isfinite(values)])
+    if len(levels) <= _MOST_CODES and np.allclose(levels, np.rint(levels), rtol=0, atol=1e-3):
+        codes = np.rint(np.where(np.isfinite(values), values, 0)).astype(np.int64)
+        return [str(code) if code else "" for code in codes.tolist()]
+    # Two thresholds keep noise on a slow edge from making several events.
+    height = (values - levels[0]) / (np.ptp(levels) or 1)
+    decided = np.flatnonzero((height < 0.4) | (height > 0.6))
+    latest = decided[np.maximum(np.searchsorted(decided, np.arange(len(values)), "right") - 1, 0)]
+    return ["high" if high else "low" for high in (height[latest] > 0.5).tolist()]
+
+
+def annotate_runs(raw: Any, names: Sequence[str]) -> None:
+    """Add an annotation for each run of samples with one name."""
+    cells = np.array(names, dtype=object)
+    starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
+    lengths = np.diff(starts, append=len(cells))
+    named, sfreq = cells[starts] != "", raw.info["sfreq"]
+    onsets = raw.first_time + starts[named] / sfreq
+    raw.annotations.append(onsets, lengths[named] / sfreq, list(cells[starts[named]]))
+
+
+def keep_only_breaks(annotations: Any) -> None:
+    """Delete all annotations but those of breaks and bad signal."""
+    kept = ("bad", "edge", "boundary", "new segment")
+    names = [name.casefold() for name in annotations.description]
+    annotations.delete([row for row, name in enumerate(names) if not name.startswith(kept)])
+
+
+def use_marker_channel(raw: Any, marker: str) -> None:
+    """Make one channel of a loaded `Raw` its only source of events, and drop it as a signal."""
+    found = [name for name in raw.ch_names if name.strip().casefold() == marker.casefold()]
+    if not found or not hasattr(raw, "first_samp"):
+        raise EegregError(
+            f"--marker {marker} names no channel of a continuous recording. "
+            f"The channels are: {', '.join(raw.ch_names)}."
+        )
+    values = raw.get_data(picks=[raw.ch_names.index(found[0])])[0]
+    # MNE turns codes on a channel that is labelled in microvolts into volts.
+    scaled = raw.get_channel_types(picks=[raw.ch_names.index(found[0])]) != ["stim"]
+    keep_only_breaks(raw.annotations)
+    annotate_runs(raw, marker_names(values * 1e6 if scaled and np.ptp(values) < 0.5 else values))
+    types = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    raw.drop_channels([name for name, kind in types if kind == "stim" or name == found[0]])

@@ -1,0 +1,81 @@
+"""A sampling rate and the gaps in a recording, from timestamps that jitter or are rounded."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from eegreg import Floats
+
+_USUAL_RATES = np.array(
+    [32, 50, 64, 100, 125, 128, 160, 200, 220, 240, 250, 256, 300, 360, 400, 500, 512, 600, 1000]
+    + [1000 * 2**power for power in range(1, 5)]
+    + [1024 * 2**power for power in range(5)]
+    + [1200, 2500, 5000, 10000]
+)
+_CLOCK_ERROR = 0.005
+_WINDOW = 512
+
+
+class Clock(NamedTuple):
+    step: float
+    """Between samples, in the timestamps' unit."""
+    gaps: dict[int, float]
+    """How many samples are missing before each row that follows a gap; inf after a restart."""
+
+
+def read_clock(times: Floats) -> Clock | None:
+    """None if the times do not advance."""
+    steps = np.diff(times)
+    step = _rough_step(times) if steps.size else 0.0
+    if not step > 0:
+        return None
+    window = max(min(_WINDOW, len(times) // 4), 2)
+    lateness = times - times[0] - step * np.arange(len(times))
+    blocks = lateness[: len(times) // 32 * 32].reshape(-1, 32)
+    jitter = float(np.quantile(np.ptp(blocks, axis=1), 0.5, method="lower")) if blocks.size else 0
+    tolerance = max(0.75 * step, 2 * jitter)
+    restarts = (np.flatnonzero(steps < -max(4 * tolerance, 16 * step)) + 1).tolist()
+    gaps = dict.fromkeys(restarts, np.inf)
+    for start, stop in itertools.pairwise([0, *restarts, len(times)]):
+        rises = _lasting_rises(lateness[start:stop], window, tolerance, steps[start : stop - 1])
+        gaps |= {start + row: float(round(rise / step)) for row, rise in rises.items()}
+    spread = product = 0.0
+    for stretch in np.split(times, sorted(gaps)):
+        rows = np.arange(len(stretch)) - (len(stretch) - 1) / 2
+        spread, product = spread + rows @ rows, product + rows @ (stretch - stretch[0])
+    return Clock(float(product / spread) if product > 0 else step, gaps)
+
+
+def _rough_step(times: Floats) -> float:
+    steps = np.diff(times)
+    typical = np.median(steps)
+    regular = np.abs(steps - typical) <= 0.55 * typical
+    if typical > 0 and regular.mean() > 0.95:
+        return float(steps[regular].mean())
+    # Samples that arrive in packets share a stamp, so only long spans tell the rate.
+    lag = max(min(_WINDOW, len(times) // 4), 1)
+    spans = (times[lag:] - times[:-lag]) / lag
+    middle = np.median(spans)
+    near = spans[np.abs(spans - middle) <= 0.3 * abs(middle)]
+    return float(near.mean() if near.size else middle)
+
+
+def _lasting_rises(
+    lateness: Floats, window: int, tolerance: float, steps: Floats
+) -> dict[int, float]:
+    """Where samples become late and stay so. After a mere delay, they catch up."""
+    from scipy.ndimage import minimum_filter1d
+
+    least_ahead = minimum_filter1d(lateness, window, origin=-(window // 2), mode="nearest")
+    rises = np.diff(least_ahead)
+    rows = np.flatnonzero((rises > tolerance) & (steps > tolerance))
+    return {int(row) + 1: float(rises[row]) for row in rows}
+
+
+def nominal_rate(measured: float) -> float:
+    """The rate that the device was set to, from which its clock differs a little."""
+    if abs(measured - round(measured)) < 1e-4 * measured:
+        return float(round(measured))
+    nearest = float(_USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()])
+    return nearest if abs(measured / nearest - 1) < _CLOCK_ERROR else float(f"{measured:.6g}")
