@@ -1,4 +1,4 @@
-"""The electrodes of the published datasets, in the order of their files."""
+"""The channels of the published datasets, in the order of their files."""
 
 from collections.abc import Sequence
 
@@ -8,6 +8,16 @@ GENEVA = (
     "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz "
     "Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 PO4 O2"
 ).split()
+DEAP_BODY = (
+    Channel("hEOG", "eog", "hEOG"),
+    Channel("vEOG", "eog", "vEOG"),
+    Channel("zEMG", "emg", "zEMG"),
+    Channel("tEMG", "emg", "tEMG"),
+    Channel("GSR", "gsr", "GSR", "Ohm"),
+    Channel("RESP", "resp", "Respiration belt", "a.u."),
+    Channel("PPG", "ppg", "Plethysmograph", "a.u."),
+    Channel("TEMP", "temp", "Temperature", "a.u."),
+)
 EMOTIV = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4".split()
 SEED = (
     "FP1 FPZ FP2 AF3 AF4 F7 F5 F3 F1 FZ F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCZ FC2 FC4 FC6 FT8 "

@@ -1,102 +1,164 @@
 """The reader of DEAP, in each of the three forms in which it is published."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
-from eegreg import Channel, EegregError, Reader, Recording, Skipped, Source, Trial
-from eegreg_builtin.readers.published import caps
-from eegreg_builtin.readers.published.files import (
-    Entry,
-    entries_in,
-    entries_of,
-    find,
-    first_copy,
-    source_of,
-)
-from eegreg_builtin.readers.published.matlab import load_variables
+from eegreg import EegregError, Floats, Reader, Recording, Skipped, Source, warn
+from eegreg_builtin.readers.published import caps, deap_ratings, matlab
+from eegreg_builtin.readers.published.biosemi import advise_reference
+from eegreg_builtin.readers.published.clips import Clip, assemble
+from eegreg_builtin.readers.published.deap_original import load_original
+from eegreg_builtin.readers.published.deap_ratings import RATINGS, SCALES, TABLE_SCALES
+from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
+from eegreg_builtin.readers.published.listing import Listing
 from eegreg_builtin.readers.published.pickles import load_arrays
 
-_FILES = r"s\d{2,3}\.(dat|mat)"
-_FORMS = {"dat": "python", "mat": "matlab"}
-_RATINGS = ("valence", "arousal", "dominance", "liking")
-_BODY = (
-    Channel("hEOG", "eog", "hEOG"),
-    Channel("vEOG", "eog", "vEOG"),
-    Channel("zEMG", "emg", "zEMG"),
-    Channel("tEMG", "emg", "tEMG"),
-    Channel("GSR", "gsr", "GSR", "Ohm"),
-    Channel("RESP", "resp", "Respiration belt", "a.u."),
-    Channel("PPG", "ppg", "Plethysmograph", "a.u."),
-    Channel("TEMP", "temp", "Temperature", "a.u."),
-)
+_FORMS = {"dat": "python", "mat": "matlab", "bdf": "original"}
+_TABLE = r"participant_ratings\.(csv|xlsx)"
+_SFREQ = 128
+_LEAD = 3 * _SFREQ
+# Folders to look in, with the levels of subfolders: few, since this may be a home folder.
+_USUAL_PLACES = ((".", 0), ("data", 4), (".", 2))
 
 
 class Deap(Reader):
-    """DEAP: 32 people rate 40 music videos; EEG and peripheral signals."""
+    """DEAP: 32 people rate 40 music videos; EEG, skin, breathing, pulse and temperature.
+
+    Reads s01.dat, s01.mat or s01.bdf and so on, from a folder, a file or the downloaded zip.
+    Without PATH, looks at $EEGREG_DEAP, the current folder and ./data.
+    """
 
     name = "deap"
 
-    form: Literal["python", "matlab"] | None = None
-    """Which files to read where there are several forms; by default the first of these found."""
+    form: Literal["python", "matlab", "original"] | None = None
+    """Which files to read: .dat, .mat or .bdf. By default, the first of these that is there."""
+    ratings: Path | None = None
+    """DEAP's participant_ratings.csv, to take the ratings from. It adds familiarity."""
 
     def locate(self) -> Path:
         if named := os.environ.get("EEGREG_DEAP"):
-            if not Path(named).expanduser().exists():
-                raise EegregError(f"EEGREG_DEAP is {named}, which does not exist. Correct it.")
-            return Path(named).expanduser()
-        for folder, depth in ((Path(), 1), (Path("data"), 3)):
-            if folder.is_dir() and (found := entries_in(find(folder, _FILES, depth))):
-                return found[0].path if found[0].member else found[0].path.parent
-        raise EegregError("Found no DEAP files. Give their folder: eegreg ingest deap PATH")
+            path = Path(named).expanduser()
+            if not path.exists():
+                raise EegregError(
+                    f"EEGREG_DEAP is {named}, which does not exist. Set it to DEAP's folder or zip."
+                )
+            return path
+        for folder, depth in _USUAL_PLACES:
+            listing = Listing(Path(folder).resolve(), depth)
+            found = list(listing.unique(self._take(listing), _subject).values())
+            if found and _form(found[0]) == "original" and self.ratings is None:
+                found += listing.take(_TABLE)
+            if found:
+                places = [entry.path if entry.member else entry.path.parent for entry in found]
+                return Path(os.path.commonpath(places))
+        raise EegregError(
+            "Found no DEAP files in the current folder or ./data, and EEGREG_DEAP is not set. "
+            "DEAP's authors give access after a signed licence, at "
+            "https://www.eecs.qmul.ac.uk/mmv/datasets/deap/. Download data_preprocessed_python.zip "
+            "and run: eegreg ingest deap PATH. To try eegreg on simulated data, run: eegreg demo"
+        )
 
     def discover(self, path: Path) -> Iterator[Source | Skipped]:
-        found = find(path, _FILES)
-        yield from (item for item in found if isinstance(item, Skipped))
-        entries = entries_in(found)
-        present = {_form(entry) for entry in entries}
-        form = self.form or next((form for form in _FORMS.values() if form in present), None)
-        copies = defaultdict(list)
-        for entry in entries:
-            if _form(entry) == form:
-                copies[entry.name[:-4].lower()].append(entry)
-            else:
-                yield entry.skipped(f"the {form} form is read; see --form")
-        for subject in sorted(copies):
-            entry, others = first_copy(copies[subject])
-            yield from others
-            yield source_of(subject, subject, [entry])
+        listing = Listing(path)
+        found = listing.recordings(self._take(listing), _subject, "s01.dat, s01.mat or s01.bdf")
+        is_original = any(_form(entry) == "original" for entry in found.values())
+        table = self._table(listing, is_original)
+        if is_original:
+            advise_reference()
+        yield from listing.skipped
+        for subject, entry in found.items():
+            yield source_of(subject, subject, [entry, *table])
 
     def load(self, source: Source) -> Recording:
-        (entry,) = entries_of(source)
-        arrays = load_arrays(entry) if _form(entry) == "python" else load_variables(entry)
-        data, labels = np.asarray(arrays["data"], float), arrays["labels"]
-        trials = [
-            Trial(
-                row + 1,
-                segment=row,
-                onset=384,
-                stop=data.shape[2],
-                lead=384,
-                labels=dict(zip(_RATINGS, map(float, labels[row]), strict=True)),
-                stimulus=str(row + 1),
-            )
-            for row in range(len(data))
-        ]
-        return Recording(
-            list(data),
-            128.0,
-            caps.channels(caps.GENEVA, _BODY),
-            trials,
+        entry, *table = entries_of(source)
+        if _form(entry) == "original":
+            return load_original(entry, source.subject, table[0])
+        data, stored = _preprocessed(entry)
+        if table:
+            labels = _from_table(entry, stored, source.subject, table[0])
+        else:
+            deap_ratings.check_stored(entry, stored)
+            labels = [dict(zip(RATINGS, row, strict=True)) for row in stored.tolist()]
+        clips = (
+            Clip(video, signal, str(video), given, _LEAD)
+            for video, (signal, given) in enumerate(zip(data, labels, strict=True), 1)
+        )
+        return assemble(
+            entry,
+            clips,
+            _SFREQ,
+            caps.channels(caps.GENEVA, caps.DEAP_BODY),
             passband=(4.0, 45.0),
             reference="average",
-            scales=dict.fromkeys(_RATINGS, (1.0, 9.0)),
+            scales=TABLE_SCALES if table else SCALES,
         )
+
+    def _take(self, listing: Listing) -> list[Entry]:
+        # A file that the user names is read whatever it is called.
+        is_named = listing.path.is_file() and listing.path.suffix.lower() != ".zip"
+        entries = listing.take((".+" if is_named else r"s\d{1,3}") + r"\.(dat|mat|bdf)")
+        forms = [self.form] if self.form else list(_FORMS.values())
+        return listing.prefer(entries, _form, list(forms), "only the {} form is read (see --form)")
+
+    def _table(self, listing: Listing, is_needed: bool) -> list[Entry]:
+        if self.ratings is not None:
+            if not self.ratings.is_file():
+                raise EegregError(
+                    f"--ratings is {self.ratings}, which is not a file. "
+                    "Give DEAP's participant_ratings.csv."
+                )
+            listing, is_needed = Listing(self.ratings), True
+        if not is_needed:
+            return []
+        found = listing.take(
+            ".*" if listing.path.suffix.lower() != ".zip" and self.ratings else _TABLE
+        )
+        tables = list(listing.unique(found, lambda entry: entry.extension).values())[:1]
+        if not tables:
+            raise EegregError(
+                f"{listing.path} has no participant_ratings.csv, which gives the order of the "
+                "videos and their ratings. It is in DEAP's metadata: name it with --ratings."
+            )
+        # A faulty table is one mistake, and not one for each subject.
+        deap_ratings.read_ratings(tables[0])
+        return tables
 
 
 def _form(entry: Entry) -> str:
-    return _FORMS[entry.name[-3:].lower()]
+    return _FORMS[entry.extension]
+
+
+def _subject(entry: Entry) -> str:
+    return entry.stem.lower()
+
+
+def _preprocessed(entry: Entry) -> tuple[Floats, Floats]:
+    arrays = load_arrays(entry) if _form(entry) == "python" else matlab.load_variables(entry)
+    data, labels = (matlab.numbers(entry, arrays.get(key), key) for key in ("data", "labels"))
+    if data.ndim != 3 or data.shape[1] != 40 or not len(data) or labels.shape != (len(data), 4):
+        raise entry.unexpected(
+            f"data of the shape {data.shape} and labels of the shape {labels.shape}",
+            "trials x 40 channels x samples, and trials x 4 ratings",
+        )
+    if data.shape[2] == 60 * _SFREQ:
+        warn(
+            f"The trials of {entry} last 60 s, not 63 s, so their baseline may have been cut off. "
+            "Their first 3 s are still taken as the baseline."
+        )
+    return data, labels
+
+
+def _from_table(entry: Entry, stored: Floats, subject: str, table: Entry) -> list[dict[str, float]]:
+    """The rows of a preprocessed file are in the order of the videos' numbers."""
+    by_video = {viewing.video: viewing for viewing in deap_ratings.viewings_of(subject, table)}
+    videos = range(1, len(stored) + 1)
+    if missing := [str(video) for video in videos if video not in by_video]:
+        raise EegregError(
+            f"{table} has no row for {subject} and video {', '.join(missing)}. "
+            "Give the whole table to --ratings."
+        )
+    viewings = [by_video[video] for video in videos]
+    deap_ratings.compare(entry, stored, table, deap_ratings.as_array(viewings))
+    return [viewing.labels for viewing in viewings]

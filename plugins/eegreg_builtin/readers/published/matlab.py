@@ -1,19 +1,234 @@
-"""Reads MATLAB files through SciPy, after checking what their headers claim."""
+"""Reads MATLAB 5 files a part at a time, checking each before SciPy parses it.
 
+SciPy allocates whatever a nested header claims, can crash on a wrong type code, and loads a
+variable only whole, which for DREAMER is 2 GB.
+"""
+
+import io
 import math
-from typing import Any
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
 
-from eegreg import EegregError
-from eegreg_builtin.readers.published.files import Entry, check_claim
+import numpy as np
+
+from eegreg import EegregError, Floats
+from eegreg_builtin.readers.published.entry import Entry
+
+_HEADER_BYTES, _CHUNK, _MOST_DEPTH = 128, 2**20, 16
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT = 1, 2
+_PLAIN_CLASSES = {4, *range(6, 16)}
+_IS_COMPLEX = 0x800
+
+
+@dataclass(frozen=True)
+class Head:
+    """What precedes the contents of an array."""
+
+    name: str
+    array_class: int
+    count: int
+    fields: tuple[str, ...]
+    is_complex: bool
+    stop: int
+    """The position at which the array ends."""
+
+    @property
+    def is_cell(self) -> bool:
+        return self.array_class == _CELL
+
+
+class Cursor:
+    """Moves forward through one variable's bytes, inflating them if need be.
+
+    It holds no open file: set `stream` to go on in a file that was opened again.
+    """
+
+    def __init__(self, entry: Entry, stream: IO[bytes], order: str, at: int, packed: int) -> None:
+        """`packed` is the number of compressed bytes at `at`, or 0 if they are not compressed."""
+        self.entry, self.stream, self.order, self.position = entry, stream, order, 0
+        self._at, self._stop = at, at + packed
+        self._inflater = zlib.decompressobj() if packed else None
+
+    def head(self) -> Head:
+        """Enter the array that starts here."""
+        kind, size = self._numbers("II", self._read(8))
+        stop = self.position + size
+        if kind != _MATRIX:
+            raise ValueError("an array has no valid tag")
+        if size == 0:
+            return Head("", _CELL, 0, (), False, stop)
+        flags, _ = self._numbers("II", self._element(stop))
+        sizes = self._element(stop)
+        shape = self._numbers(f"{len(sizes) // 4}I", sizes)
+        name = self._element(stop).decode("latin-1")
+        fields: tuple[str, ...] = ()
+        if flags & 0xFF == _STRUCT:
+            (width,) = self._numbers("I", self._element(stop))
+            names = self._element(stop).decode("latin-1")
+            fields = tuple(names[n : n + width].split("\0")[0] for n in range(0, len(names), width))
+        return Head(name, flags & 0xFF, math.prod(shape), fields, bool(flags & _IS_COMPLEX), stop)
+
+    def value(self) -> tuple[str, Any]:
+        """The name of the array that starts here, and its value as `loadmat` gives it."""
+        from scipy.io import loadmat
+
+        tag = self._read(8)
+        size = self._numbers("II", tag)[1]
+        self.entry.check_claim(size)
+        # SciPy reads whole files only, so the array goes to it as the only cell of a variable x.
+        preamble = struct.pack(
+            f"{self.order}124sHH12I8s",
+            *(b"MATLAB 5.0", 0x100, 0x4D49, _MATRIX, 56 + size),
+            *(6, 8, _CELL, 0, 5, 8, 1, 1, 1, 1, b"x"),
+        )
+        with io.BytesIO() as file:
+            file.writelines([preamble, tag])
+            file.writelines(self._chunks(size))
+            checker = Cursor(self.entry, file, self.order, len(preamble), 0)
+            name = checker._check(0).name
+            return name, loadmat(file)["x"][0, 0]
+
+    def skip_to(self, position: int) -> None:
+        count = position - self.position
+        if count < 0:
+            raise ValueError("an array overruns the one that holds it")
+        if self._inflater is None:
+            self._at, self.position = self._at + count, position
+        else:
+            for _ in self._chunks(count):
+                pass
+
+    def finish(self) -> None:
+        """Inflate to the end of the variable, which is when its checksum is tested."""
+        while self._inflater is not None and not self._inflater.eof:
+            if self._inflate(self._inflater, 1):
+                raise ValueError("a variable is longer than it says")
+
+    def _check(self, depth: int) -> Head:
+        head = self.head()
+        self.entry.check_claim(8 * head.count)
+        if depth > _MOST_DEPTH or head.count > head.stop:
+            raise ValueError("an array has an impossible shape")
+        if head.array_class in _PLAIN_CLASSES:
+            for _ in range(1 + head.is_complex):
+                self._element(head.stop, keep=False)
+        elif head.array_class in (_CELL, _STRUCT):
+            for _ in range(head.count * (len(head.fields) if head.array_class == _STRUCT else 1)):
+                self._check(depth + 1)
+        else:
+            raise self.entry.unexpected("a MATLAB object or sparse array", "plain arrays")
+        if self.position != head.stop:
+            raise ValueError("an array is not as long as it says")
+        return head
+
+    def _element(self, stop: int, keep: bool = True) -> bytes:
+        tag = self._read(8)
+        kind, size = self._numbers("II", tag)
+        inline, kind = divmod(kind, 2**16)
+        end = self.position + (0 if inline else size + -size % 8)
+        if (
+            kind not in _PLAIN_TYPES
+            or inline > 4
+            or end > stop
+            or (keep and end > self.position + _CHUNK)
+        ):
+            raise ValueError("an array has no valid header")
+        data = tag[4 : 4 + inline] if inline else self._read(size if keep else 0)
+        self.skip_to(end)
+        return data
+
+    def _numbers(self, layout: str, data: bytes) -> tuple[int, ...]:
+        return struct.unpack(self.order + layout, data)
+
+    def _read(self, count: int) -> bytes:
+        return b"".join(self._chunks(count))
+
+    def _chunks(self, count: int) -> Iterator[bytes]:
+        while count:
+            wanted = min(count, _CHUNK)
+            chunk = (
+                self._inflate(self._inflater, wanted) if self._inflater else self._stored(wanted)
+            )
+            count -= len(chunk)
+            self.position += len(chunk)
+            yield chunk
+
+    def _inflate(self, inflater: Any, most: int) -> bytes:
+        if inflater.eof:
+            raise EOFError
+        chunk: bytes = inflater.decompress(inflater.unconsumed_tail, most)
+        if chunk or inflater.eof:
+            return chunk
+        return bytes(inflater.decompress(self._stored(min(_CHUNK, self._stop - self._at)), most))
+
+    def _stored(self, most: int) -> bytes:
+        if self.stream.tell() != self._at:
+            self.stream.seek(self._at)
+        data = self.stream.read(most)
+        if not data:
+            raise EOFError
+        self._at += len(data)
+        return data
+
+
+def cursors(entry: Entry, stream: IO[bytes], size: int) -> Iterator[Cursor]:
+    """A cursor at the start of each variable in an open file."""
+    header = stream.read(_HEADER_BYTES)
+    if header.startswith(b"MATLAB 7.3"):
+        raise EegregError(f"{entry} is a MATLAB 7.3 file. Save it again with the option -v7.")
+    order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(header[124:])
+    if order is None:
+        raise ValueError("it is not a MATLAB 5 file")
+    at = _HEADER_BYTES
+    while at < size:
+        stream.seek(at)
+        kind, length = struct.unpack(f"{order}II", stream.read(8).ljust(8, b"\xff"))
+        if at + 8 + length > size:
+            raise EOFError
+        is_packed = kind == _COMPRESSED
+        yield Cursor(entry, stream, order, at + 8 * is_packed, length * is_packed)
+        at += 8 + length
 
 
 def load_variables(entry: Entry) -> dict[str, Any]:
     """The variables of a .mat file by name, as `scipy.io.loadmat` gives them."""
-    from scipy import io
+    variables, inflated = {}, 0
+    with entry.open() as (stream, size):
+        for cursor in cursors(entry, stream, size):
+            name, variables[name] = cursor.value()
+            cursor.finish()
+            inflated += cursor.position
+            entry.check_claim(inflated)
+    return variables
 
-    with entry.open() as (stream, _):
-        if io.matlab.matfile_version(stream)[0] == 2:
-            raise EegregError(f"{entry} is a MATLAB 7.3 file. Save it again with -v7.")
-        check_claim(entry, sum(8 * math.prod(shape) for _, shape, _ in io.whosmat(stream)))
-        variables = io.loadmat(stream)
-    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+def numbers(entry: Entry, value: Any, name: str) -> Floats:
+    """An array of real numbers as float64, since MATLAB stores whole numbers in small types."""
+    if not isinstance(value, np.ndarray) or (value.size and value.dtype.kind not in "fiu"):
+        raise entry.unexpected(f"no numbers in {name}", "them")
+    return np.asarray(value, dtype=float) if value.size else np.empty(value.shape)
+
+
+def cells(entry: Entry, value: Any, name: str) -> list[Any]:
+    """The contents of a cell array that is one row or column."""
+    if not isinstance(value, np.ndarray) or value.dtype != object:
+        raise entry.unexpected(f"no cell array {name}", "one")
+    return list(value.ravel())
+
+
+def field(value: Any, name: str) -> Any:
+    """A field of a single struct, or None."""
+    is_struct = isinstance(value, np.ndarray) and name in (value.dtype.names or ())
+    return value[name].flat[0] if is_struct and value.size == 1 else None
+
+
+def text(value: Any) -> str:
+    """A text or a single number as text, however deep in cells; empty if there is neither."""
+    while isinstance(value, np.ndarray):
+        value = value.flat[0] if value.size else None
+    return f"{value:g}" if isinstance(value, np.number) else str(value or "").strip()

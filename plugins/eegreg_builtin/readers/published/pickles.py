@@ -14,7 +14,7 @@ from typing import IO, Any, ClassVar
 import numpy as np
 
 from eegreg import EegregError, Floats
-from eegreg_builtin.readers.published.files import Entry, check_claim
+from eegreg_builtin.readers.published.entry import Entry
 
 _CHUNK = 2**20
 
@@ -47,7 +47,7 @@ class _Bounded:
         self._entry, self._stream, self._size = entry, stream, size
 
     def read(self, count: int) -> Any:
-        check_claim(self._entry, count)
+        self._entry.check_claim(count)
         if count > self._size - self._stream.tell():
             raise EOFError("it ends in the middle of its data")
         if count <= _CHUNK:
@@ -91,7 +91,7 @@ def _finished(entry: Entry, array: object) -> Floats:
     if not isinstance(stand_in, _Dtype) or not all(type(n) is int and n >= 0 for n in shape):
         raise ValueError("an array has no valid type and shape")
     dtype = np.dtype(stand_in.order + stand_in.code)
-    check_claim(entry, math.prod(shape) * 8)
+    entry.check_claim(math.prod(shape) * 8)
     if math.prod(shape) * dtype.itemsize != len(data):
         raise ValueError(f"an array of shape {shape} has {len(data):,} bytes")
     values = np.frombuffer(data, dtype).reshape(shape, order="F" if order == "F" else "C")

@@ -1,0 +1,102 @@
+"""The reader of FACED's processed files, whose labels follow from the order of the clips."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from eegreg import Channel, Floats, Reader, Recording, Skipped, Source, warn
+from eegreg_builtin.readers.published import caps
+from eegreg_builtin.readers.published.clips import Clip, assemble
+from eegreg_builtin.readers.published.entry import entries_of, source_of
+from eegreg_builtin.readers.published.listing import Listing
+from eegreg_builtin.readers.published.pickles import load_arrays
+
+_SFREQ, _SAMPLES = 250, 7500
+_LAST_OF_FIRST_COHORT = 60
+_CLIPS = [
+    *[(emotion, "negative") for emotion in ("anger", "disgust", "fear", "sadness") for _ in "123"],
+    *[("neutral", "neutral")] * 4,
+    *[(e, "positive") for e in ("amusement", "inspiration", "joy", "tenderness") for _ in "123"],
+]
+_MASTOIDS = ("A2", "A1")
+_ORDERS = {
+    "last": [*caps.FACED, *_MASTOIDS],
+    "middle": [*caps.FACED[:16], "A1", "A2", *caps.FACED[16:]],
+}
+# Adjacent sites, of which one or both move with the order.
+_NEIGHBOURS = [
+    pair.split("-")
+    for pair in (
+        "Cz-CP1 Cz-CP2 C3-CP1 C4-CP2 C3-CP5 C4-CP6 T7-CP5 T8-CP6 CP1-Pz CP2-Pz CP1-P3 CP2-P4 "
+        "CP5-P7 CP6-P8 P3-PO3 P4-PO4 PO3-O1 PO4-O2 Oz-O1 Oz-O2"
+    ).split()
+]
+_CLEARLY_BETTER = 0.1
+
+
+class Faced(Reader):
+    """FACED: 123 people watch 28 clips of nine emotions; 30 channels of EEG."""
+
+    name = "faced"
+
+    mastoids: Literal["last", "middle", "by-cohort"] = "last"
+    """Where the two mastoids lie among the 32 rows; by-cohort is middle up to sub060 only."""
+
+    def discover(self, path: Path) -> Iterator[Source | Skipped]:
+        listing = Listing(path)
+        listing.skip(listing.take(r"sub\d{3}\.pkl\.pkl"), "it holds features, not signals")
+        entries = listing.take(r"sub\d{3}\.pkl")
+        found = listing.recordings(entries, lambda entry: entry.stem.lower(), "sub000.pkl")
+        yield from listing.skipped
+        for subject, entry in found.items():
+            yield source_of(subject, subject, [entry])
+
+    def load(self, source: Source) -> Recording:
+        (entry,) = entries_of(source)
+        data = load_arrays(entry).get("")
+        if data is None or data.shape[:-1] != (len(_CLIPS), len(_ORDERS["last"])):
+            found = "a dict" if data is None else f"an array of the shape {data.shape}"
+            raise entry.unexpected(found, "28 clips x 32 channels x samples")
+        if data.shape[2] != _SAMPLES:
+            warn(f"The clips of {entry} have {data.shape[2]} samples, not 30 s at {_SFREQ} Hz.")
+        order = self._order(source.subject)
+        fits = _fits(data)
+        best = max(fits, key=fits.__getitem__)
+        if fits[best] > fits[order] + _CLEARLY_BETTER:
+            warn(
+                f"The channels of {entry} may be in another order: neighbouring sites correlate at "
+                f"{fits[order]:.2f} as read, and at {fits[best]:.2f} with --mastoids {best}."
+            )
+        rows = [_ORDERS[order].index(name) for name in _ORDERS["last"]]
+        clips = (
+            Clip(
+                row + 1,
+                signal if order == "last" else signal[rows],
+                str(row + 1),
+                {"emotion": emotion, "valence": valence},
+            )
+            for row, (signal, (emotion, valence)) in enumerate(zip(data, _CLIPS, strict=True))
+        )
+        mastoids = [Channel(name, "misc", name) for name in _MASTOIDS]
+        return assemble(entry, clips, _SFREQ, caps.channels(caps.FACED, mastoids))
+
+    def _order(self, subject: str) -> str:
+        if self.mastoids != "by-cohort":
+            return self.mastoids
+        return "middle" if int(subject.removeprefix("sub")) <= _LAST_OF_FIRST_COHORT else "last"
+
+
+def _fits(data: Floats) -> dict[str, float]:
+    """For each order, the mean correlation of the sites that it takes to be neighbours."""
+    # Differences over 20 ms leave out the drifts, which all channels share.
+    sample = np.nan_to_num(np.diff(data[:, :, ::5]), posinf=0, neginf=0)
+    sample = np.concatenate(sample - sample.mean(axis=1, keepdims=True), axis=1)
+    products = sample @ sample.T
+    norms = np.sqrt(products.diagonal()).clip(min=1e-100)
+    correlation = products / np.outer(norms, norms)
+    return {
+        order: float(np.mean([correlation[names.index(a), names.index(b)] for a, b in _NEIGHBOURS]))
+        for order, names in _ORDERS.items()
+    }

@@ -1,0 +1,75 @@
+"""The reader of GAMEEMO, in which each game is a file and its only label."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from eegreg import Floats, Reader, Recording, Skipped, Source, read_table, warn
+from eegreg_builtin.readers.published import caps, matlab
+from eegreg_builtin.readers.published.clips import Clip, assemble
+from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
+from eegreg_builtin.readers.published.listing import Listing
+
+_SFREQ, _SAMPLES = 128, 38_252
+_GAMES = {"G1": "boring", "G2": "calm", "G3": "horror", "G4": "funny"}
+
+
+class Gameemo(Reader):
+    """GAMEEMO: 28 people play a boring, a calm, a horror and a funny game; 14 channels of EEG."""
+
+    name = "gameemo"
+
+    form: Literal["preprocessed", "raw"] | None = None
+    """Which files to read. By default, the first of these that is there."""
+
+    def discover(self, path: Path) -> Iterator[Source | Skipped]:
+        listing = Listing(path)
+        entries = listing.take(r"S\d\dG[1-4]All(Raw)?Channels\.(csv|mat)")
+        forms: list[str] = [self.form] if self.form else ["preprocessed", "raw"]
+        entries = listing.prefer(entries, _form, forms, "only the {} form is read (see --form)")
+        as_text = {_name(entry) for entry in entries if entry.extension == "csv"}
+        twins = [entry for entry in entries if entry.extension == "mat" and _name(entry) in as_text]
+        listing.skip(twins, "the same game is read from its .csv")
+        entries = [entry for entry in entries if entry not in twins]
+        found = listing.recordings(entries, _name, "S01G1AllChannels.csv")
+        yield from listing.skipped
+        for name, entry in found.items():
+            yield source_of(name, name[:3], [entry])
+
+    def load(self, source: Source) -> Recording:
+        (entry,) = entries_of(source)
+        columns = _from_text(entry) if entry.extension == "csv" else _from_matlab(entry)
+        if missing := [site for site in caps.EMOTIV if site not in columns]:
+            raise entry.unexpected(f"no channel {', '.join(missing)}", "all 14")
+        if len({len(column) for column in columns.values()}) > 1:
+            raise entry.unexpected("channels of different lengths", "one length")
+        signal = np.array([columns[site] for site in caps.EMOTIV])
+        if np.isnan(signal[:, -1:]).any() and np.isfinite(signal[:, :-1]).all():
+            raise entry.damaged("its last row is incomplete")
+        if signal.shape[1] != _SAMPLES:
+            warn(f"{entry} has {signal.shape[1]:,} samples, not {_SAMPLES:,}. Is it whole?")
+        game = source.name[3:]
+        clip = Clip(1, signal, game, {"game": _GAMES[game]})
+        return assemble(entry, [clip], _SFREQ, caps.channels(caps.EMOTIV))
+
+
+def _name(entry: Entry) -> str:
+    return entry.name[:5].upper()
+
+
+def _form(entry: Entry) -> str:
+    return "raw" if "raw" in entry.name.lower() else "preprocessed"
+
+
+def _from_text(entry: Entry) -> dict[str, Floats]:
+    with entry.on_disk() as path:
+        table = read_table(path)
+        return {site: table.numbers(found) for site in caps.EMOTIV if (found := table.find(site))}
+
+
+def _from_matlab(entry: Entry) -> dict[str, Floats]:
+    variables = {name.upper(): value for name, value in matlab.load_variables(entry).items()}
+    present = [site for site in caps.EMOTIV if site in variables]
+    return {site: matlab.numbers(entry, variables[site], site).ravel() for site in present}
