@@ -6,7 +6,7 @@ import numpy as np
 
 from eegreg import Floats
 
-_SETTLED = 1e-4
+_SETTLED = 1e-7
 
 
 @dataclass(frozen=True)

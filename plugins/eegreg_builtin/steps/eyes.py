@@ -192,12 +192,12 @@ def _sample(pieces: list[Floats], step: str, most: int | None = None) -> Floats:
     """The moments at which every channel has a value, evenly thinned, less their mean."""
     total = sum(piece.shape[1] for piece in pieces)
     stride = max(total // most, 1) if most else 1
-    sample = np.hstack([piece[:, ::stride] for piece in pieces])
+    sample = np.hstack([piece[:, ::stride] for piece in pieces] or [np.empty((0, 0))])
     sample = sample[:, np.isfinite(sample).all(axis=0)]
     if sample.shape[1] <= 2 * len(sample):
         raise EegregError(
-            f"The {step} step cannot be fitted: only {sample.shape[1]} samples have a value in all "
-            f"{len(sample)} channels. Drop those with gaps by pick(exclude=...), or leave it out."
+            f"The {step} step cannot be fitted: only {sample.shape[1]} samples have a value in "
+            "every channel. Drop those with gaps by pick(exclude=...), or leave the step out."
         )
     return np.asarray(sample - sample.mean(axis=1, keepdims=True))
 

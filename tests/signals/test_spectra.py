@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import welch
+
+from eegreg import Band, EegregError, EegregWarning, Spectrum
+from tests.builtin.signals import noise, sine
+
+
+@given(st.integers(2, 3000), st.sampled_from([50, 127.5, 128, 1000]), st.floats(0.05, 4))
+def test_density_equals_scipy(samples, sfreq, segment):
+    signal = noise(2, 3, samples) + 500
+    frequencies, density = welch(signal, sfreq, nperseg=min(round(segment * sfreq), samples))
+    spectrum = Spectrum.welch(signal, sfreq, segment)
+    np.testing.assert_allclose(spectrum.frequencies, frequencies)
+    np.testing.assert_allclose(spectrum.density, density, rtol=1e-6, atol=1e-12)
+
+
+@given(st.integers(100, 700), st.integers(3, 40))
+def test_adjoining_bands_add_up(samples, edge):
+    bands = [Band("low", 0, edge), Band("high", edge, 50), Band("both", 0, 50)]
+    low, high, both = Spectrum.welch(noise(samples), 100).band_power(bands)
+    assert low + high == pytest.approx(both)
+
+
+def test_a_bin_on_an_edge_belongs_to_the_upper_band():
+    spectrum = Spectrum.welch(sine(8, 160, 10), 160)
+    below, above = spectrum.band_power([Band("theta", 4, 8), Band("alpha", 8, 13)])
+    assert (below, above) == pytest.approx((0.5 / 6, 0.5 * 5 / 6))
+
+
+def test_a_gap_spoils_only_its_own_trace():
+    signal = noise(3, 600)
+    signal[1, 5] = np.nan
+    assert np.isfinite(Spectrum.welch(signal, 128).density).all(axis=1).tolist() == [1, 0, 1]
+
+
+def test_bands_that_the_signal_cannot_support():
+    spectrum = Spectrum.welch(noise(16), 64)
+    with pytest.warns(EegregWarning, match="clipped"):
+        assert spectrum.bins(Band("gamma", 30, 50)) == slice(8, 9)
+    with pytest.raises(EegregError, match="above the Nyquist"):
+        spectrum.bins(Band("high", 32, 50))
+    with pytest.raises(EegregError, match="no frequency bin"):
+        spectrum.bins(Band("delta", 0.5, 4))
