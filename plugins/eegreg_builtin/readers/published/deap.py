@@ -97,25 +97,24 @@ class Deap(Reader):
 
     def _take(self, listing: Listing) -> list[Entry]:
         # A file that the user names is read whatever it is called.
-        is_named = listing.path.is_file() and listing.path.suffix.lower() != ".zip"
-        entries = listing.take((".+" if is_named else r"s\d{1,3}") + r"\.(dat|mat|bdf)")
+        entries = listing.take((".+" if listing.is_one_file else r"s\d{1,3}") + r"\.(dat|mat|bdf)")
         forms = [self.form] if self.form else list(_FORMS.values())
         return listing.prefer(entries, _form, list(forms), "only the {} form is read (see --form)")
 
     def _table(self, listing: Listing, is_needed: bool) -> list[Entry]:
+        """The table that --ratings names, else the one in the download if the form needs one."""
+        pattern = _TABLE
         if self.ratings is not None:
             if not self.ratings.is_file():
                 raise EegregError(
                     f"--ratings is {self.ratings}, which is not a file. "
                     "Give DEAP's participant_ratings.csv."
                 )
-            listing, is_needed = Listing(self.ratings), True
-        if not is_needed:
+            listing = Listing(self.ratings)
+            pattern = ".+" if listing.is_one_file else _TABLE
+        elif not is_needed:
             return []
-        found = listing.take(
-            ".*" if listing.path.suffix.lower() != ".zip" and self.ratings else _TABLE
-        )
-        tables = list(listing.unique(found, lambda entry: entry.extension).values())[:1]
+        tables = list(listing.unique(listing.take(pattern), lambda e: e.extension).values())[:1]
         if not tables:
             raise EegregError(
                 f"{listing.path} has no participant_ratings.csv, which gives the order of the "

@@ -32,8 +32,7 @@ class Dreamer(Reader):
 
     def discover(self, path: Path) -> Iterator[Source | Skipped]:
         listing = Listing(path)
-        is_named = path.suffix.lower() == ".mat"
-        entries = listing.take(".*" if is_named else r"dreamer\.mat")
+        entries = listing.take(r".+\.mat" if listing.is_one_file else r"dreamer\.mat")
         (entry,) = listing.recordings(entries, lambda _: "", "DREAMER.mat").values()
         yield from listing.skipped
         positions, facts = _survey(entry)

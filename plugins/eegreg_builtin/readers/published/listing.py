@@ -19,6 +19,7 @@ class Listing:
     def __init__(self, path: Path, depth: int | None = None) -> None:
         """`depth` is how many levels of subfolders to enter."""
         self.path = path
+        self.is_one_file = path.is_file() and path.suffix.lower() != ".zip"
         self.skipped: list[Skipped] = []
         files = _walk(path, depth) if path.is_dir() else [path]
         entries = (entry for file in files for entry in self._entries(file))

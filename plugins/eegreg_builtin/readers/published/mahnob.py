@@ -39,12 +39,13 @@ class MahnobHci(Reader):
 
     def discover(self, path: Path) -> Iterator[Source | Skipped]:
         listing = Listing(path)
-        listing.skip(listing.take(r"Part_\d+_N_Trial\d+_emotion\.bdf"), "neutral clips are unrated")
+        neutral = listing.take(r"Part_\d+_N_Trial\d+_emotion\.bdf")
+        listing.skip(neutral, "neutral clips are unrated")
         entries = listing.take(r"Part_\d+_S_Trial[1-9]\d*_emotion\.bdf")
         sheets = {sheet.parts[:-1]: sheet for sheet in listing.take(r"session\.xml")}
         alone = [entry for entry in entries if entry.parts[:-1] not in sheets]
         listing.skip(alone, "its ratings are not at hand: give its folder, with the session.xml")
-        recorded = {entry.parts[:-1] for entry in entries}
+        recorded = {entry.parts[:-1] for entry in entries + neutral}
         unrecorded = [sheet for folder, sheet in sheets.items() if folder not in recorded]
         listing.skip(list(filter(_is_rated, unrecorded)), "its folder has no .bdf")
         paired = [entry for entry in entries if entry.parts[:-1] in sheets]

@@ -49,18 +49,21 @@ class _Bounded:
     def read(self, count: int) -> Any:
         self._entry.check_claim(count)
         if count > self._size - self._stream.tell():
-            raise EOFError("it ends in the middle of its data")
+            raise EOFError
         if count <= _CHUNK:
             return self._stream.read(count)
         view = np.empty(count, np.uint8).data
         for start in range(0, count, _CHUNK):
             part = view[start : start + _CHUNK]
             if self._stream.readinto(part) < len(part):  # type: ignore[attr-defined]
-                raise EOFError("it ends in the middle of its data")
+                raise EOFError
         return view
 
     def readline(self) -> bytes:
-        return self._stream.readline(_CHUNK)
+        line = self._stream.readline(self._size)
+        if not line.endswith(b"\n"):
+            raise EOFError
+        return line
 
 
 class _Dtype:
