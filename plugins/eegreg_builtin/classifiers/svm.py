@@ -10,8 +10,8 @@ from eegreg import Classifier, Floats, Folds, Integers
 from eegreg_builtin.kernels import primal
 from eegreg_builtin.kernels.machines import LINEAR, MOST_ROWS, linear_remark
 
-GRID_C = 2.0 ** np.arange(-5, 16, 2)
-GRID_GAMMA = 2.0 ** np.arange(-15, 4, 2)
+GRID_C = np.exp2(np.arange(-5, 16, 2))
+GRID_GAMMA = np.exp2(np.arange(-15, 4, 2))
 
 
 class _Machine(Classifier):

@@ -50,7 +50,7 @@ class Forest:
     def predict_proba(self, X: Floats) -> Floats:
         if X.shape[1] != self.n_features_in_:
             raise ValueError(f"X has {X.shape[1]} columns, not {self.n_features_in_}.")
-        X = np.require(X, np.float64, "CWE")
+        X = np.require(X, np.float64, ["C", "W"])
         votes = np.zeros((len(X), len(self.classes_)))
         for trees, roots in self._batches:
             vote(trees, roots, X, votes)
@@ -77,7 +77,7 @@ class Forest:
             scales=np.zeros(2 * WIDTH, np.float32),
         )
         growth = Growth(
-            state=np.random.SeedSequence(self.seed).generate_state(1, np.uint64),
+            state=np.random.PCG64(self.seed).random_raw(1),
             draws=np.empty(sample.groups.max() + 1, np.int64),
             features=np.arange(n_features, dtype=np.uint32),
             pending=np.empty((n_rows + 1, 3), np.int64),
@@ -109,7 +109,7 @@ def _sample(X: Floats, y: Integers, groups: Integers, thresholds: bool = True) -
     units, groups = np.unique(groups, return_inverse=True)
     return Sample(
         ranks=np.array(X.T, np.float32, order="C") if len(X) <= EXACT_ROWS else rank_columns(X),
-        values=np.require(X, np.float64, "CWE") if thresholds else np.empty((0, 0)),
+        values=np.require(X, np.float64, ["C", "W"]) if thresholds else np.empty((0, 0)),
         y=np.array(y, np.int64),
         # Resampling a single group would give every tree the same rows.
         groups=groups if len(units) > 1 else np.arange(len(y)),

@@ -199,19 +199,20 @@ def pick(_: Any, lanes: Any, lane: Any) -> Any:
 
 
 @_primitive
-def exp2(_: Any, lanes: Any) -> Any:
-    """Two to the power of float32 values between -126 and 127, to a relative 3e-7."""
+def exp2m1(_: Any, lanes: Any) -> Any:
+    """2^x - 1 for float32 values of x from -126 to 0, precise also near 0."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         floats, integers = values[0].type, ir.VectorType(_INDEX, WIDTH)
         whole = _call(builder, "rint", floats, values[0])
         rest = builder.fsub(values[0], whole)
         series = floats(None)
-        for power in range(6, -1, -1):
+        for power in range(7, 0, -1):
             term = floats([math.log(2) ** power / math.factorial(power)] * WIDTH)
-            product = builder.fmul(series, rest, flags=["contract"])
-            series = builder.fadd(product, term, flags=["contract"]) if power < 6 else term
-        exponent = builder.shl(builder.fptosi(whole, integers), integers([23] * WIDTH))
-        return builder.bitcast(builder.add(builder.bitcast(series, integers), exponent), floats)
+            series = builder.fadd(series, term, flags=["contract"])
+            series = builder.fmul(series, rest, flags=["contract"])
+        exponent = builder.add(builder.fptosi(whole, integers), integers([127] * WIDTH))
+        scale = builder.bitcast(builder.shl(exponent, integers([23] * WIDTH)), floats)
+        return builder.fadd(builder.fmul(scale, series), builder.fsub(scale, floats([1] * WIDTH)))
 
     return Lanes(types.float32)(Lanes(types.float32)), emit

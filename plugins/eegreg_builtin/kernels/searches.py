@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from eegreg import Floats, Integers
 from eegreg_builtin.kernels.jit import kernel, routine
-from eegreg_builtin.kernels.lanes import WIDTH, doubles, exp2, load, singles, store, total, where
+from eegreg_builtin.kernels.lanes import WIDTH, doubles, exp2m1, load, singles, store, total, where
 from eegreg_builtin.kernels.machines import LINEAR
 from eegreg_builtin.kernels.smo import Dual, solve
 
-# Smaller kernel values would lead to subnormal numbers, which are slow.
 _LOWEST_POWER = -60.0
 
 
@@ -33,7 +32,11 @@ def _extend(
     is_linear: bool,
     gamma: float,
 ) -> None:
-    """Add a column to the products or squared distances; with a gamma, make an RBF kernel."""
+    """Add a column to the products or squared distances; with a gamma, make an RBF kernel.
+
+    That kernel is stored less 1. Coefficients sum to 0, so no solution changes, and float32 keeps
+    its precision at a small gamma.
+    """
     n_rows, width = base.shape
     rate = -gamma / math.log(2)
     for row in range(n_rows):
@@ -44,7 +47,7 @@ def _extend(
             value = load(base, row * width + at) + term
             if gamma > 0:
                 power = rate * value
-                value = exp2(where(power > _LOWEST_POWER, power, _LOWEST_POWER))
+                value = exp2m1(where(power > _LOWEST_POWER, power, _LOWEST_POWER))
             store(target, row * width + at, value)
 
 
@@ -62,7 +65,7 @@ def _score(dual: Dual, judge: Judge, fold: int, C: float) -> tuple[float, bool]:
             converged &= solve(dual, fold, machine, C)
             bias = dual.biases[fold, machine]
             for row in range(n_rows):
-                votes[row, one if bias > dual.state[0, row] else other] += 1
+                votes[row, one if bias > dual.whole.state[0, row] else other] += 1
             machine += 1
     score = 0.0
     for row in range(n_rows):
@@ -101,7 +104,7 @@ def walk(
     is_linear = gammas[0] == LINEAR
     size, best = 0, -np.inf
     for candidate in range(len(columns)):
-        _extend(dual.kernel, base, columns[candidate], is_linear, gammas[size])
+        _extend(dual.whole.kernel, base, columns[candidate], is_linear, gammas[size])
         mean = squares = merit = 0.0
         for fold in range(n_folds):
             score = _score(dual, judge, fold, 1.0)[0]
@@ -123,10 +126,10 @@ def sweep(
     dual: Dual, judge: Judge, base: NDArray[np.float32], gamma: float, Cs: Floats, scores: Floats
 ) -> bool:
     """Add each fold's score at each rising C. Returns whether all fits converged."""
-    nothing = dual.work[3]
+    nothing = dual.whole.work[3]
     for at in range(len(nothing)):
         nothing[at] = 0
-    _extend(dual.kernel, base, nothing, gamma == LINEAR, gamma)
+    _extend(dual.whole.kernel, base, nothing, gamma == LINEAR, gamma)
     converged = True
     for fold in range(len(dual.costs)):
         for at in range(len(Cs)):
@@ -181,7 +184,7 @@ def prune(
                     own = columns[np.uint64(dropped), row]
                     products -= own * load(columns, dropped * width + at)
                 store(gram, row * width + at, products)
-                store(dual.kernel, row * width + at, singles(products))
+                store(dual.whole.kernel, row * width + at, singles(products))
         for machine in range(n_machines):
             converged &= solve(dual, np.int64(0), machine, 1.0)
         for column in alive:

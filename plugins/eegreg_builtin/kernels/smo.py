@@ -26,46 +26,76 @@ from eegreg_builtin.kernels.lanes import (
 
 _FLATTEST = 1e-12
 _ROUNDING = 1e-11
+_LEAST_BURST = 100
+
+Index = int | np.int64
+"""Callers write np.int64(0), since numba compiles a routine again for a literal."""
+
+
+class Problem(NamedTuple):
+    """Room for one machine, with each row padded to whole vectors."""
+
+    kernel: NDArray[np.float32]
+    state: Floats
+    """The residuals (label - kernel @ coefficients), lower bounds, upper bounds, coefficients."""
+    work: NDArray[np.float32]
+    """The kernel's diagonal; 0 or infinity for rows that cannot rise, or fall; room for one row."""
 
 
 class Dual(NamedTuple):
-    """The binary machines of every fold. Axes over rows are padded, but for `y` and `costs`."""
+    """The binary machines of every fold."""
 
-    kernel: NDArray[np.float32]
+    whole: Problem
+    part: Problem
+    """Room for the rows that are still in play, when they are few."""
+    part_rows: Integers
     y: Integers
     sides: Floats
     """Machines by classes: the label of each class."""
     costs: Floats
     """Folds by rows, for C = 1."""
     coefficients: Floats
-    """Folds by machines by rows. Each solution is where the next search for it starts."""
+    """Folds by machines by padded rows. Each solution is where the next search for it starts."""
     biases: Floats
-    state: Floats
-    """The residuals (label - kernel @ coefficients), lower bounds and upper bounds."""
-    work: NDArray[np.float32]
-    """The kernel's diagonal; 0 or infinity for rows that cannot rise, or fall; room for one row."""
     tolerance: float
     most_steps: int
 
 
 @routine
-def _start(dual: Dual, fold: int, machine: int, C: float) -> None:
+def _place(state: Floats, work: NDArray[np.float32], row: Index, value: float) -> None:
+    """Set a coefficient. Rounding must not leave it just off a bound, where it sets the bias."""
+    at = np.uint64(row)
+    lower, upper = state[1, at], state[2, at]
+    slack = _ROUNDING * (upper - lower)
+    is_highest, is_lowest = value >= upper - slack, value <= lower + slack
+    state[3, at] = upper if is_highest else lower if is_lowest else value
+    work[1, at] = np.inf if is_highest else 0.0
+    work[2, at] = np.inf if is_lowest else 0.0
+
+
+@routine
+def _add_row(kernel: NDArray[np.float32], row: Index, factor: float, residuals: Floats) -> None:
+    width = kernel.shape[1]
+    for at in range(0, width, WIDTH):
+        store(residuals, at, load(residuals, at) + factor * doubles(load(kernel, row * width + at)))
+
+
+@routine
+def _start(dual: Dual, fold: Index, machine: Index, C: float) -> None:
     """Set the bounds and residuals, stretching the last solution if C has made room for it."""
+    kernel, state, work = dual.whole
     coefficients = dual.coefficients[fold, machine]
-    residuals, lower, upper = dual.state[0], dual.state[1], dual.state[2]
-    n_rows, width = dual.kernel.shape
+    residuals, lower, upper = state[0], state[1], state[2]
+    n_rows, width = kernel.shape
     for at in range(0, width, WIDTH):
         store(residuals, at, doubles(0))
     room = np.inf
     for row in range(n_rows):
         bound = dual.sides[machine, dual.y[row]] * dual.costs[fold, row] * C
         lower[row], upper[row] = min(bound, 0.0), max(bound, 0.0)
-        coefficient = coefficients[row]
-        if coefficient != 0:
-            room = min(room, bound / coefficient)
-            for at in range(0, width, WIDTH):
-                similarity = doubles(load(dual.kernel, row * width + at))
-                store(residuals, at, load(residuals, at) + coefficient * similarity)
+        if coefficients[row] != 0:
+            room = min(room, bound / coefficients[row])
+            _add_row(kernel, row, coefficients[row], residuals)
     linear = quadratic = 0.0
     for row in range(n_rows):
         linear += abs(coefficients[row])
@@ -74,41 +104,31 @@ def _start(dual: Dual, fold: int, machine: int, C: float) -> None:
     for row in range(n_rows):
         label = (upper[row] > 0) - (lower[row] < 0)
         residuals[row] = label - stretch * residuals[row]
-        dual.work[0, row] = dual.kernel[row, row]
-        _place(coefficients, dual.state, dual.work, row, stretch * coefficients[row])
-    for row in range(n_rows, width):
-        dual.work[1, row] = dual.work[2, row] = np.inf
+        work[0, row] = kernel[row, row]
+        _place(state, work, row, stretch * coefficients[row])
 
 
 @routine
-def _place(
-    coefficients: Floats, state: Floats, work: NDArray[np.float32], row: int, value: float
-) -> None:
-    """Set a coefficient. Rounding must not leave it just off a bound, where it sets the bias."""
-    at = np.uint64(row)
-    lower, upper = state[1, at], state[2, at]
-    slack = _ROUNDING * (upper - lower)
-    is_highest, is_lowest = value >= upper - slack, value <= lower + slack
-    coefficients[at] = upper if is_highest else lower if is_lowest else value
-    work[1, at] = np.inf if is_highest else 0.0
-    work[2, at] = np.inf if is_lowest else 0.0
+def _descend(
+    problem: Problem, n_rows: Index, tolerance: float, most_steps: int
+) -> tuple[int, float, float]:
+    """Step on the first rows of a problem.
 
-
-@routine
-def solve(dual: Dual, fold: int, machine: int, C: float) -> bool:
-    """Solve one machine, leaving its residuals in `state`. Returns whether it converged."""
-    _start(dual, fold, machine, C)
-    kernel, state, work = dual.kernel, dual.state, dual.work
-    coefficients = dual.coefficients[fold, machine]
-    residuals, lower, upper = state[0], state[1], state[2]
+    Returns the steps taken, the highest residual that can rise, and the gap from there to the
+    lowest that can fall. The solution is optimal when there is no gap.
+    """
+    kernel, state, work = problem
+    residuals, lower, upper, coefficients = state[0], state[1], state[2], state[3]
     diagonal, cannot_rise, cannot_fall, falling = work[0], work[1], work[2], work[3]
-    n_rows, width = kernel.shape
-    i = j = 0
-    step = top = gap = 0.0
-    for _ in range(dual.most_steps):
+    width = kernel.shape[1]
+    for row in range(n_rows, min(n_rows + WIDTH, width)):
+        cannot_rise[row] = cannot_fall[row] = np.inf
+    i = j = steps = 0
+    step = 0.0
+    while True:
         # Apply the last step, and find the row i that most wants to rise.
         best, place = singles(-np.inf), singles(0)
-        for at in range(0, width, WIDTH):
+        for at in range(0, n_rows, WIDTH):
             change = doubles(load(kernel, i * width + at)) - doubles(load(kernel, j * width + at))
             residual = load(residuals, at) - step * change
             store(residuals, at, residual)
@@ -118,12 +138,12 @@ def solve(dual: Dual, fold: int, machine: int, C: float) -> bool:
             best = where(rising > best, rising, best)
         top = largest(best)
         lane = first(best == top)
-        i = min(int(pick(place, lane)) + lane, n_rows - 1)
+        i = min(int(pick(place, lane)) + lane, int(n_rows) - 1)
 
         # Find the row j whose fall gains most with it.
         best, place, widest = singles(0), singles(0), singles(-np.inf)
         own = diagonal[i]
-        for at in range(0, width, WIDTH):
+        for at in range(0, n_rows, WIDTH):
             slope = top - load(falling, at)
             widest = where(slope > widest, slope, widest)
             slope = where(slope > 0, slope, 0)
@@ -132,21 +152,72 @@ def solve(dual: Dual, fold: int, machine: int, C: float) -> bool:
             place = where(gain > best, at, place)
             best = where(gain > best, gain, best)
         gap = largest(widest)
-        if gap < dual.tolerance:
-            break
+        if gap < tolerance or steps >= most_steps:
+            return steps, np.float64(top), np.float64(gap)
         lane = first(best == largest(best))
-        j = min(int(pick(place, lane)) + lane, n_rows - 1)
+        j = min(int(pick(place, lane)) + lane, int(n_rows) - 1)
 
         curvature = max(np.float64(own) + diagonal[j] - 2.0 * kernel[i, j], _FLATTEST)
         room = min(upper[i] - coefficients[i], coefficients[j] - lower[j])
         step = min((residuals[i] - residuals[j]) / curvature, room)
-        _place(coefficients, state, work, i, coefficients[i] + step)
-        _place(coefficients, state, work, j, coefficients[j] - step)
+        _place(state, work, i, coefficients[i] + step)
+        _place(state, work, j, coefficients[j] - step)
+        steps += 1
+
+
+@routine
+def _descend_on_part(dual: Dual, top: float, gap: float) -> int:
+    """Step on a copy of the rows inside the gap, if they are few. Returns the steps taken."""
+    kernel, state, work = dual.whole
+    part, rows = dual.part, dual.part_rows
+    size = np.int64(0)
+    for row in range(len(kernel)):
+        residual = np.float32(state[0, row])
+        if residual - work[1, row] >= top - gap or residual + work[2, row] <= top:
+            if size == len(rows):
+                return 0
+            rows[size] = row
+            size += 1
+    if size < 2:
+        return 0
+    for at in range(size):
+        row = rows[at]
+        for field in range(3):
+            part.state[field, at] = state[field, row]
+        part.work[0, at] = work[0, row]
+        _place(part.state, part.work, at, state[3, row])
+        for other in range(size):
+            part.kernel[at, other] = kernel[np.uint64(row), np.uint64(rows[other])]
+    # Rows left out may come back into play, so the part is not worth solving to the end.
+    steps = _descend(part, size, max(dual.tolerance / 2, gap / 20), 4 * len(kernel))[0]
+    for at in range(size):
+        row = rows[at]
+        change = part.state[3, at] - state[3, row]
+        if change != 0:
+            _add_row(kernel, row, -change, state[0])
+            _place(state, work, row, part.state[3, at])
+    return steps
+
+
+@routine
+def solve(dual: Dual, fold: Index, machine: Index, C: float) -> bool:
+    """Solve one machine, leaving its residuals in `whole`. Returns whether it converged."""
+    _start(dual, fold, machine, C)
+    n_rows, state = len(dual.y), dual.whole.state
+    burst = min(max(_LEAST_BURST, n_rows // 5), dual.most_steps)
+    steps = 0
+    while True:
+        taken, top, gap = _descend(dual.whole, n_rows, dual.tolerance, burst)
+        steps += taken
+        if gap < dual.tolerance or steps >= dual.most_steps:
+            break
+        steps += _descend_on_part(dual, top, gap)
 
     free, summed = 0, 0.0
     for row in range(n_rows):
-        is_free = lower[row] < coefficients[row] < upper[row]
+        dual.coefficients[fold, machine, row] = state[3, row]
+        is_free = state[1, row] < state[3, row] < state[2, row]
         free += is_free
-        summed += residuals[row] * is_free
+        summed += state[0, row] * is_free
     dual.biases[fold, machine] = summed / free if free else top - gap / 2
     return gap < dual.tolerance

@@ -20,12 +20,13 @@ from eegreg_builtin.kernels.machines import (
     squared_distances,
 )
 from eegreg_builtin.kernels.searches import Judge, prune, sweep, walk
-from eegreg_builtin.kernels.smo import Dual
+from eegreg_builtin.kernels.smo import Dual, Problem
 
 TOLERANCE = 1e-3
 MOST_STEPS = 10_000_000
 INNER_STEPS_PER_ROW = 100
 """On inner folds, a fit that is this slow is judged as it stands."""
+_MOST_PART_ROWS = 1024
 
 Cost = Callable[[Integers], float]
 """Gives C from the training classes."""
@@ -125,19 +126,25 @@ def eliminate(X: Floats, y: Integers, C: float, sizes: Sequence[int]) -> tuple[I
     return np.lexsort((-scores, -rounds)), scores
 
 
+def _problem(n_rows: int) -> Problem:
+    matrix = padded(n_rows + 4, n_rows)
+    return Problem(matrix[:n_rows], padded(4, n_rows, dtype=np.float64), matrix[n_rows:])
+
+
 def _dual(X: Floats, y: Integers, sides: Floats, costs: Floats, most_steps: int) -> Dual:
     n_rows = len(y)
     if len(X) != n_rows or not len(sides):
         raise ValueError("An SVM needs one class for each row, and two classes or more.")
+    n_part = min(n_rows // 2, _MOST_PART_ROWS)
     return Dual(
-        kernel=padded(n_rows, n_rows),
+        whole=_problem(n_rows),
+        part=_problem(n_part),
+        part_rows=np.empty(n_part, np.int64),
         y=np.array(y, np.int64),
         sides=sides,
         costs=costs,
         coefficients=padded(len(costs), len(sides), n_rows, dtype=np.float64),
         biases=np.empty((len(costs), len(sides))),
-        state=padded(3, n_rows, dtype=np.float64),
-        work=padded(4, n_rows),
         tolerance=TOLERANCE,
         most_steps=most_steps,
     )

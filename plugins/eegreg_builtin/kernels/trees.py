@@ -138,7 +138,7 @@ def _partition(
             row, weight = rows[at], weights[at]
             rows[np.uint64(middle)] = growth.spare_rows[np.uint64(moved)] = row
             weights[np.uint64(middle)] = growth.spare_weights[np.uint64(moved)] = weight
-            stays = np.int64(column[row] <= cut)
+            stays = int(column[row] <= cut)
             middle += stays
             moved += 1 - stays
             below += weight * stays

@@ -56,7 +56,8 @@ class Lasso(Selector):
                 continue
             # Nearly equal features trade weight long after the fit has settled.
             with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                model = linear_model.Lasso(alpha, max_iter=5000).fit(X, target)
+                model = linear_model.Lasso(alpha, precompute=X.shape[1] < len(X), max_iter=5000)
+                model.fit(X, target)
             # Features with no weight rank by how near they are to one, not by their column.
             nearness = np.abs((target - model.predict(X)) @ X) / (len(X) * alpha)
             scores[contrast] = np.abs(model.coef_) + 1e-9 * nearness
@@ -157,4 +158,4 @@ def _regress(X: Floats, targets: Floats, penalty: float) -> Floats:
     else:
         values, vectors = _spectrum(X)
         solution = vectors / values @ (vectors.T @ right)
-    return solution if is_tall else X.T @ solution
+    return np.asarray(solution if is_tall else X.T @ solution, np.float64)

@@ -1,0 +1,57 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from eegreg import EegregError
+from eegreg_builtin.classifiers import CLASSIFIERS
+from eegreg_builtin.selectors import SELECTORS
+from tests.builtin.learning import awkward_problems, problem
+
+BY_NAME = {classifier.name: classifier for classifier in CLASSIFIERS}
+
+
+def confidence(model, X):
+    if hasattr(model, "decision_function"):
+        return model.decision_function(X)
+    shares = model.predict_proba(X)
+    return shares[:, 1] if shares.shape[1] == 2 else shares
+
+
+@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_a_planted_effect_is_learnt_and_repeats(name, n_classes):
+    X, y, groups = problem(200, 8, n_classes, effect=4)
+    first, second = (BY_NAME[name]().fit(X[:120], y[:120], groups[:120], 2**40) for _ in range(2))
+    second = pickle.loads(pickle.dumps(second))
+    assert np.mean(first.predict(X[120:]) == y[120:]) > 0.85
+    scores = confidence(first, X[120:])
+    np.testing.assert_array_equal(scores, confidence(second, X[120:]))
+    assert roc_auc_score(y[120:] == 1, scores if n_classes == 2 else scores[:, 1]) > 0.95
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", BY_NAME)
+@pytest.mark.parametrize("case", awkward_problems())
+@pytest.mark.parametrize("scale", [1, 0], ids=["varying", "constant in an inner fold"])
+def test_awkward_input_is_fitted(name, case, scale):
+    X, y, groups = awkward_problems()[case]
+    model = BY_NAME[name]().fit(X * scale, y, groups, 0)
+    assert set(model.predict(X)) <= set(y)
+    assert np.isfinite(confidence(model, X)).all()
+
+
+def test_selectors_name_real_classifiers():
+    judges = {selector.name: selector.classifier for selector in SELECTORS if selector.classifier}
+    assert judges.items() >= {("svm", "linear-svm"), ("rf", "rf")}
+    assert set(judges.values()) <= BY_NAME.keys()
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [({"tune": True, "C": 2}, "chooses C and gamma"), ({"C": 0}, "C=0"), ({"C": "x"}, "range")],
+)
+def test_bad_svm_parameters_are_refused(values, message):
+    with pytest.raises(EegregError, match=message):
+        BY_NAME["svm"].checked(values, "svm")
