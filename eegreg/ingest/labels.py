@@ -94,7 +94,8 @@ class LabelTable:
 
     def mismatches(self, trials: Iterable[tuple[Source, int, str | None]]) -> list[str]:
         """Sentences on rows that match none of these trials, and on trials that get no label."""
-        used, bare = set(), []
+        used: set[int] = set()
+        bare = []
         gaps: Counter[str] = Counter()
         for source, number, stimulus in trials:
             row = self._match(self._rows_of(source), number, stimulus)
@@ -125,7 +126,7 @@ class LabelTable:
         rows = [row for row in rows if row.trial in (None, number)]
         if stimulus is not None:
             meant = matching_ids(stimulus, (row.stimulus for row in rows if row.stimulus))
-            rows = [row for row in rows if row.stimulus in (meant or [None])]
+            rows = [row for row in rows if row.stimulus in meant or not (meant or row.stimulus)]
         elif "trial" not in self.joined_on and (len(rows) > 1 or len(self.joined_on) == 1):
             # A row may tell a trial its stimulus, but only if other columns single that row out.
             rows = [row for row in rows if row.stimulus is None]

@@ -128,4 +128,6 @@ def is_units(row: Sequence[str], below: Sequence[str]) -> bool:
     """Whether the row under the header gives units, as in `s, uV, uV`."""
     over_numbers = [cell for cell, value in zip(row, below, strict=False) if is_number(value)]
     stated = [cell for cell in over_numbers if not is_missing(cell)]
-    return bool(stated) and all(_UNIT.fullmatch(cell) for cell in row if cell)
+    return bool(stated or (over_numbers and not row[0])) and all(
+        _UNIT.fullmatch(cell) for cell in row if cell
+    )

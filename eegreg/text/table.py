@@ -138,7 +138,7 @@ class Table:
                 key = " ".join(unicodedata.normalize("NFKC", cell).split()).rstrip(".")
                 # Single letters may be codes that differ by case alone.
                 groups.setdefault(key.casefold() if len(key) > 1 else key, []).append(cell)
-        merged = {}
+        merged: dict[str, str] = {}
         for spellings in groups.values():
             merged |= dict.fromkeys(spellings, spellings[0])
             if len(spellings) > 1:

@@ -12,7 +12,8 @@ _ROLES = {
     "time": r"(unix|lsl|elapsed|date)?times?(stamps?)?(s|ms|us|secs?|seconds|[\d.]+hz)?|t|seconds",
     "marker": (
         r"(markers?|events?|triggers?|stim(ulus)?|annotations?|labels?|class|target|condition)"
-        r"(\d*|channel|code|id|value|valueint|hardware|name)|elements|status|sti\d+"
+        r"(\d*|channel|code|id|value|valueint|hardware|name)|elements|status|sti\d+|"
+        r"valence|arousal|emotion|rating|state|eyedetection"
     ),
     "trial": r"(trial|epoch)(id|no|number)?",
     "subject": r"(subject|participant)(id)?|subj",

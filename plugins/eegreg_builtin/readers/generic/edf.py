@@ -115,4 +115,4 @@ def _record_starts(header: EdfHeader) -> Floats:
                     f"Record {record + 1} of {header.path} has no start time. Export it again."
                 )
             starts.append(float(stamp[0]))
-    return np.array(starts) - starts[0]
+    return np.array([start - starts[0] for start in starts])

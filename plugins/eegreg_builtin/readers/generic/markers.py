@@ -16,11 +16,13 @@ def marker_names(values: Floats) -> list[str]:
     if len(levels) <= _MOST_CODES and np.allclose(levels, np.rint(levels), rtol=0, atol=1e-3):
         codes = np.rint(np.where(np.isfinite(values), values, 0)).astype(np.int64)
         return [str(code) if code else "" for code in codes.tolist()]
-    # Two thresholds keep noise on a slow edge from making several events.
+    # An edge counts from where it starts, so that noise along it makes no further events.
     height = (values - levels[0]) / (np.ptp(levels) or 1)
     decided = np.flatnonzero((height < 0.4) | (height > 0.6))
-    latest = decided[np.maximum(np.searchsorted(decided, np.arange(len(values)), "right") - 1, 0)]
-    return ["high" if high else "low" for high in (height[latest] > 0.5).tolist()]
+    following = decided[
+        np.minimum(np.searchsorted(decided, np.arange(len(values))), len(decided) - 1)
+    ]
+    return ["high" if high else "low" for high in (height[following] > 0.5).tolist()]
 
 
 def annotate_runs(raw: Any, names: Sequence[str]) -> None:

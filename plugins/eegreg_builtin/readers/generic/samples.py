@@ -56,7 +56,7 @@ def read_samples(
     places = np.arange(data.shape[1]) + inserted.cumsum()
     spread = np.full((len(data), places[-1] + 1), np.nan)
     spread[:, places] = data
-    absent = np.isnan(spread[[column.role != "misc" for column in signals]]).any(axis=0)
+    absent: Mask = np.isnan(spread[[c.role != "misc" for c in signals]]).sum(axis=0) > 0
     skipped = _bridge(spread, absent, longest, path)
 
     channels = _convert_units(table, signals, spread, unit)

@@ -56,6 +56,11 @@ def find_sampling(
             f"{table.path.name} is read at the stated {stated:g} Hz, but its column "
             f"{time.title!r} implies {measured:g} Hz."
         )
+    if not stated and not measured.is_integer():
+        warn(
+            f"The times in {table.path.name} imply {measured:g} Hz. If the device has another "
+            "rate, samples were lost unnoticed; --sfreq sets it."
+        )
     return stated or measured, clock.gaps
 
 

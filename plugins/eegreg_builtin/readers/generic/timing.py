@@ -27,37 +27,49 @@ class Clock(NamedTuple):
 def read_clock(times: Floats) -> Clock | None:
     """None if the times do not advance."""
     steps = np.diff(times)
-    step = _rough_step(times) if steps.size else 0.0
+    window = max(min(_WINDOW, len(times) // 4), 1)
+    exact = _exact_step(times)
+    step = exact or _typical_step(times, window)
     if not step > 0:
         return None
-    window = max(min(_WINDOW, len(times) // 4), 2)
     lateness = times - times[0] - step * np.arange(len(times))
-    blocks = lateness[: len(times) // 32 * 32].reshape(-1, 32)
-    jitter = float(np.quantile(np.ptp(blocks, axis=1), 0.5, method="lower")) if blocks.size else 0
-    tolerance = max(0.75 * step, 2 * jitter)
+    tolerance = 0.75 * step if exact else max(1.5 * step, 2 * _jitter(lateness, window))
     restarts = (np.flatnonzero(steps < -max(4 * tolerance, 16 * step)) + 1).tolist()
     gaps = dict.fromkeys(restarts, np.inf)
     for start, stop in itertools.pairwise([0, *restarts, len(times)]):
-        rises = _lasting_rises(lateness[start:stop], window, tolerance, steps[start : stop - 1])
+        rises = _lasting_rises(
+            lateness[start:stop], window if not exact else 1, tolerance, steps[start : stop - 1]
+        )
         gaps |= {start + row: float(round(rise / step)) for row, rise in rises.items()}
-    spread = product = 0.0
+    spread, product = np.float64(0), np.float64(0)
     for stretch in np.split(times, sorted(gaps)):
         rows = np.arange(len(stretch)) - (len(stretch) - 1) / 2
-        spread, product = spread + rows @ rows, product + rows @ (stretch - stretch[0])
+        spread, product = spread + np.sum(rows**2), product + np.sum(rows * (stretch - stretch[0]))
     return Clock(float(product / spread) if product > 0 else step, gaps)
 
 
-def _rough_step(times: Floats) -> float:
+def _jitter(lateness: Floats, size: int) -> float:
+    """How far lateness ranges within the calmer blocks of this size, which hold no gap."""
+    blocks = lateness[: len(lateness) // size * size].reshape(-1, size)
+    return float(np.quantile(np.ptp(blocks, axis=1), 0.25, method="lower"))
+
+
+def _exact_step(times: Floats) -> float | None:
+    """The step of stamps that are off by no more than their rounding, but for gaps."""
     steps = np.diff(times)
-    typical = np.median(steps)
-    regular = np.abs(steps - typical) <= 0.55 * typical
-    if typical > 0 and regular.mean() > 0.95:
-        return float(steps[regular].mean())
-    # Samples that arrive in packets share a stamp, so only long spans tell the rate.
-    lag = max(min(_WINDOW, len(times) // 4), 1)
+    typical = np.quantile(steps, 0.5, method="lower")
+    if typical <= 0 or (steps == 0).mean() > 0.01:
+        return None
+    step = float(steps[np.abs(steps - typical) <= 0.55 * typical].mean())
+    lateness = times - times[0] - step * np.arange(len(times))
+    return step if _jitter(lateness, min(64, len(times) // 2)) <= 0.6 * step else None
+
+
+def _typical_step(times: Floats, lag: int) -> float:
+    """Samples that arrive in packets are stamped on arrival, so only long spans tell the step."""
     spans = (times[lag:] - times[:-lag]) / lag
     middle = np.median(spans)
-    near = spans[np.abs(spans - middle) <= 0.3 * abs(middle)]
+    near = spans[np.abs(spans - middle) <= 0.1 * abs(middle)]
     return float(near.mean() if near.size else middle)
 
 

@@ -1,0 +1,161 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import butter, sosfiltfilt
+
+from eegreg import EegregError, EegregWarning
+from eegreg_builtin.readers.generic.files import Files
+from eegreg_builtin.readers.generic.timing import nominal_rate, read_clock
+from tests.builtin.readers.generic.loading import load, sources
+
+TIME = np.arange(1280) / 128
+WAVE = 20 * np.sin(2 * np.pi * 10 * TIME)
+
+
+def write(tmp_path, columns, above="", **options):
+    path = tmp_path / "a.csv"
+    path.write_text(above + pd.DataFrame(columns).to_csv(index=False, **options), "utf-8")
+    return path
+
+
+def kinds(recording):
+    return {channel.name: channel.kind for channel in recording.channels}
+
+
+@pytest.mark.filterwarnings("error::eegreg.EegregWarning")
+def test_real_muse_files_show_the_n170(real_data):
+    reader = Files(subject="one", events="1=house,2=face", tmin=-0.1, tmax=0.8)
+    amplitudes = {"house": [], "face": []}
+    sos = butter(4, (1, 30), "bandpass", fs=256, output="sos")
+    for source in sources(reader, real_data / "n170"):
+        recording = reader.load(source)
+        frame = pd.read_csv(source.files[0])
+        assert (recording.sfreq, source.subject) == (256, "one")
+        np.testing.assert_array_equal(recording.segments[0][0], frame.TP9)
+        assert [trial.onset for trial in recording.trials] == list(np.flatnonzero(frame.Marker0))
+        filtered = recording.transformed(lambda data: sosfiltfilt(sos, data))
+        for trial in recording.trials:
+            epoch = filtered.signal(trial)[:4]
+            epoch = epoch - epoch[:, : trial.lead].mean(axis=1, keepdims=True)
+            if np.ptp(epoch, axis=1).max() < 100:
+                window = epoch[[0, 3], trial.lead + 49 : trial.lead + 59]
+                amplitudes[trial.labels["condition"]].append(window.mean())
+    assert np.mean(amplitudes["face"]) - np.mean(amplitudes["house"]) == pytest.approx(
+        -1.7, abs=0.3
+    )
+
+
+def test_real_openbci(real_data):
+    recording = load(real_data / "formats/openbci")
+    assert (recording.sfreq, recording.segments[0].shape) == (250, (8, 22490))
+    assert (recording.segments[0][1, 0], len(recording.indices("eeg"))) == (49492.89, 8)
+
+
+def test_real_monitor_and_skin_and_gameemo(real_data):
+    pulse = load(real_data / "pulse/bidmc_01_Signals.csv")
+    assert pulse.sfreq == 125
+    assert kinds(pulse) == {"RESP": "resp", "PPG": "ppg", "V": "ecg", "AVR": "ecg", "II": "ecg"}
+    skin = load(real_data / "skin", sfreq=100, marker="Photosensor", events="low=picture", tmax=6)
+    assert [trial.onset for trial in skin.trials] == [1024, 4957, 9224, 12984]
+    assert kinds(skin) == {"ECG": "ecg", "GSR": "gsr", "RESP": "resp"}
+    game = load(real_data / "gameemo/S13G1AllRawChannels.csv", sfreq=128)
+    assert game.segments[0].shape == (14, 38252)
+
+
+def test_emotiv_export(tmp_path):
+    marker = np.where(np.arange(1280) == 256, 5, np.nan)
+    columns = {"Timestamp": 1.7e9 + TIME, "EEG.Counter": np.arange(1280) % 128, "EEG.AF3": WAVE}
+    columns |= {
+        "EEG.O1": 4200 + WAVE,
+        "EEG.RawCq": 500,
+        "EEG.Battery": 4,
+        "MarkerIndex": marker / 5,
+    }
+    columns |= {"MarkerValueInt": marker, "CQ.AF3": 4, "POW.AF3.Alpha": np.nan, "MOT.AccX": 1}
+    path = write(tmp_path, columns, "title:a, sampling rate:eeg_128;mot_32, samples:1280\n")
+    recording = load(path, events="5=go", tmax=1)
+    assert (recording.sfreq, kinds(recording)) == (128, {"AF3": "eeg", "O1": "eeg"})
+    assert [trial.onset for trial in recording.trials] == [256]
+
+
+def test_mind_monitor_export_with_events_on_rows_of_their_own(tmp_path):
+    stamps = pd.Timestamp("2024-01-31 23:59:55") + pd.to_timedelta(TIME.round(3), unit="s")
+    frame = pd.DataFrame({"TimeStamp": stamps, "Alpha_TP9": 0.5, "RAW_TP9": WAVE, "Elements": ""})
+    note = pd.DataFrame({"TimeStamp": stamps[300:301], "Elements": "/Marker/1"})
+    path = write(tmp_path, pd.concat([frame[:300], note, frame[300:]]))
+    recording = load(path, events="1=go", tmax=1)
+    assert (recording.sfreq, recording.names, recording.trials[0].onset) == (128, ["TP9"], 300)
+    np.testing.assert_allclose(recording.segments[0][0], WAVE, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("title", "scale", "options"),
+    [("Fz", 1, {}), ("Fz", 1e-6, {}), ("Fz (mV)", 1e-3, {}), ("Fz", 1e-3, {"unit": "mv"})],
+)
+def test_units_give_one_signal(tmp_path, title, scale, options):
+    path = write(tmp_path, {"time": TIME, title: WAVE * scale, "ECG": 9 * WAVE * scale})
+    np.testing.assert_allclose(load(path, **options).segments[0], [WAVE, 9 * WAVE], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"time": TIME, "Fz": WAVE / 1e3}, {}, "Give --unit"),
+        ({"Fz": WAVE, "Cz": WAVE}, {}, "Give --sfreq"),
+        ({"time": np.arange(1280), "Fz": WAVE}, {}, "in no stated unit"),
+        ({"time": TIME[::-1], "Fz": WAVE}, {}, "do not advance"),
+        ({"time": TIME, "Fz": [*WAVE[:-1], "x"]}, {}, "line 1281: 'x'"),
+        ({"time": TIME, "Fz": WAVE, "subject": TIME // 5}, {}, "several subjects"),
+        ({"time": TIME, "Fz": WAVE}, {"marker": "m", "events": "1"}, "It has: time, Fz"),
+        ({"time": TIME, "Fz": WAVE}, {"channels": "a,b,c"}, "gives 3 names"),
+    ],
+)
+def test_faults(tmp_path, columns, options, message):
+    with pytest.raises(EegregError, match=message):
+        load(write(tmp_path, columns), **options)
+
+
+def test_table_without_a_header(tmp_path):
+    path = write(tmp_path, {"a": TIME, "b": WAVE, "c": 1, "d": -WAVE}, header=False)
+    with pytest.raises(EegregError, match="Name its 4 columns with --channels"):
+        load(path)
+    recording = load(path, channels="time,FZ,-,EDA")
+    assert (recording.sfreq, kinds(recording)) == (128, {"Fz": "eeg", "GSR": "gsr"})
+    assert recording.segments[0].shape == (2, 1280)
+
+
+def test_label_columns_never_become_eeg(tmp_path):
+    path = write(tmp_path, {"time": TIME, "Fz": WAVE, "label": 1 + TIME // 5, "mystery": TIME // 5})
+    with pytest.warns(EegregWarning, match="mystery: given no features"):
+        recording = load(path, events="1=a,2=b")
+    assert kinds(recording) == {"Fz": "eeg", "mystery": "misc"}
+    assert [(trial.onset, trial.stop) for trial in recording.trials] == [(0, 640), (640, 1280)]
+
+
+def test_short_gaps_are_bridged_and_long_ones_break(tmp_path):
+    frame = pd.DataFrame({"time": TIME, "Fz": 128 * TIME}).drop([100, 101, *range(400, 500)])
+    frame.loc[200, "Fz"] = frame.loc[900:949, "Fz"] = np.nan
+    frame["Cz"] = 1.0
+    with pytest.warns(EegregWarning) as caught:
+        recording = load(write(tmp_path, frame))
+    assert any("first is at" in str(w.message) and "line 400" in str(w.message) for w in caught)
+    for trial, span in zip(recording.trials, [(0, 400), (500, 900), (950, 1280)], strict=True):
+        np.testing.assert_allclose(recording.signal(trial)[0], np.arange(*span))
+
+
+@given(
+    rate=st.sampled_from([100, 128, 250, 256, 500, 512, 1000, 2048]),
+    packet=st.sampled_from([1, 12]),
+    jitter=st.sampled_from([0, 0.004]),
+    lost=st.sampled_from([0, 200, 5000]),
+    seed=st.integers(0, 99),
+)
+def test_rate_and_gap_survive_rounding_jitter_and_packets(rate, packet, jitter, lost, seed):
+    rows = np.arange(12000)
+    rows[6000:] += lost * packet
+    late = np.random.default_rng(seed).uniform(0, jitter, 12000 // packet).repeat(packet)
+    clock = read_clock(np.round(1.7e9 + rows // packet * packet / rate + late, 3))
+    assert nominal_rate(1 / clock.step) == rate
+    assert list(clock.gaps) == ([6000] if lost else [])

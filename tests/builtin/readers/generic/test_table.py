@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+
+from eegreg import EegregError, EegregWarning, Feature
+from eegreg_builtin.readers.generic.feature_names import parse_names
+from eegreg_builtin.readers.generic.table import FeaturesTable
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "f.csv").write_text(text, "utf-8")
+    reader = FeaturesTable(**options)
+    return {source.name: reader.load(source) for source in reader.discover(tmp_path / "f.csv")}
+
+
+def names(recording):
+    return [feature.label for feature in recording.features.features]
+
+
+@pytest.mark.parametrize(
+    ("title", "expected"),
+    [
+        ("psd_FP1_Alpha", ("psd", "Fp1", None, "alpha")),
+        ("POW.AF3.Theta", ("pow", "AF3", None, "theta")),
+        ("T3 low_beta", ("value", "T7", None, "low_beta")),
+        ("dasm_F3_F4_8-13Hz", ("dasm", "F3", "F4", "8-13")),
+        ("theta_beta_ratio_Cz", ("theta_beta_ratio", "Cz", None, None)),
+        ("eda_mean", ("mean", "GSR", None, None)),
+    ],
+)
+def test_names(title, expected):
+    feature = parse_names([title])[title]
+    assert (feature.feature, feature.channel, feature.channel2, feature.band) == expected
+
+
+def test_numbered_columns_are_not_electrodes():
+    assert {f.channel for f in parse_names([f"f{n}" for n in range(1, 13)]).values()} == {None}
+
+
+def test_wide(tmp_path):
+    text = "Subject,session,trial,valence,mood,Fz_alpha,Cz_alpha\n"
+    found = read(tmp_path, text + "01,a,2,7,glad,1,2\n1,a,1,3,sad,3,\n01,b,1,5,sad,5,6\n")
+    assert list(found) == ["01/a", "01/b"]
+    first = found["01/a"]
+    assert [trial.labels for trial in first.trials] == [
+        {"valence": 3, "mood": "sad"},
+        {"valence": 7, "mood": "glad"},
+    ]
+    np.testing.assert_array_equal(first.features.values, [[3, np.nan], [1, 2]])
+    assert (first.names, list(first.features.windows)) == (["Fz", "Cz"], [0, 0])
+
+
+@pytest.mark.parametrize("label", ["bdi", "beta_blocker", "resp", "t1_done"])
+def test_a_numeric_label_never_silently_becomes_a_feature(tmp_path, label):
+    text = f"subject,trial,{label},Fz_alpha,Cz_alpha\n1,1,0,1,2\n1,2,1,3,4\n"
+    with pytest.raises(EegregError, match=f"features or labels: {label}"):
+        read(tmp_path, text)
+    for options in ({"label_columns": label}, {"feature_columns": "*_alpha"}):
+        (recording,) = read(tmp_path, text, **options).values()
+        assert (recording.trials[1].labels, len(names(recording))) == ({label: 1}, 2)
+
+
+def test_repeated_rows_are_windows_of_one_trial(tmp_path):
+    with pytest.warns(EegregWarning, match="read as their windows"):
+        found = read(tmp_path, "subject,trial,Fz_alpha\n1,1,1\n1,2,2\n1,1,3\n")
+    table = found["1"].features
+    assert (list(table.trials), list(table.windows)) == ([1, 1, 2], [1, 2, 1])
+    assert list(table.values[:, 0]) == [1, 3, 2]
+
+
+def test_own_wide_layout(tmp_path):
+    titles = ["dasm F3-F4 alpha", "erd Fz theta 75-225ms", "erd Fz theta -75-75ms"]
+    titles += ["mean HR (derived)", "psd EXG Channel 0 8-13", "mean_abs_diff GSR", "de Cz all"]
+    header = "trial_id,dataset,subject,session,recording,trial,stimulus,window_index,sleep hours,"
+    rows = [f"{n},d,s1,,r{n}.edf,1,dog,0,{n},1,2,3,4,5,6,7" for n in (1, 2)]
+    found = read(tmp_path, "\n".join([header + ",".join(titles), *rows]))
+    recording = found["r2.edf"]
+    assert names(recording) == titles
+    assert (recording.trials[0].labels, recording.trials[0].stimulus) == ({"sleep hours": 2}, "dog")
+    assert [f.window_index for f in recording.features.features[:3]] == [None, 2, 1]
+    assert recording.features.features[4][2:5] == ("EXG Channel 0", None, "8-13")
+
+
+LONG = "subject,trial,feature_id,feature,family,channel,band,window_index,window_start,window_end,"
+
+
+def test_long_tells_sliding_from_time_locked_windows(tmp_path):
+    rows = "value,unit,valence\n1,1,7,erd,erd,FZ,theta,1,0,0.5,10,%,3\n"
+    rows += "1,1,{},erd,erd,FZ,theta,2,0.5,1,20,%,3\n"
+    locked = read(tmp_path, LONG + rows.format(8))["1"]
+    assert locked.features.features[1] == Feature("erd", "erd", "Fz", None, "theta", 2, 0.5, 1, "%")
+    assert (locked.features.values.tolist(), locked.trials[0].labels) == (
+        [[10, 20]],
+        {"valence": 3},
+    )
+    sliding = read(tmp_path, LONG + rows.format(7))["1"].features
+    assert (sliding.values.tolist(), list(sliding.windows)) == ([[10], [20]], [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("subject,trial,feature,value\n1,1,a,1\n1,1,a,2\n", "line 2: a later line"),
+        ("subject,trial,feature,value,y\n1,1,a,1,0\n1,1,b,2,1\n", "line 3: y is 1.0, but 0.0"),
+        ("subject,trial,Fz_alpha\n1,1,oops\n", "line 2: 'oops'"),
+        ("subject,trial,valence\n1,1,1\n", "no column of features"),
+        ("subject,trial,Fz_alpha\n1,1,1\n,2,1\n", "line 3 has no subject"),
+    ],
+)
+def test_faults(tmp_path, text, message):
+    with pytest.raises(EegregError, match=message):
+        read(tmp_path, text)

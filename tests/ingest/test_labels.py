@@ -1,0 +1,92 @@
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from eegreg import Channel, EegregError, EegregWarning, Recording, Source, Trial
+from eegreg.ingest.labels import LabelTable
+
+
+def source(subject, **labels):
+    return Source(f"raw/{subject}.edf", subject, (Path("x"),), labels=labels)
+
+
+SOURCES = [source("s01", run="01"), source("s02", run="02")]
+
+
+def read(tmp_path, text, sources=SOURCES):
+    (tmp_path / "l.csv").write_text(text, encoding="utf-8")
+    return pickle.loads(pickle.dumps(LabelTable.read(tmp_path / "l.csv", sources)))
+
+
+def applied(table, where=SOURCES[0], stimuli=(None, None), **labels):
+    trials = [
+        Trial(number, segment=0, onset=0, stop=1, stimulus=stimulus, labels=labels)
+        for number, stimulus in enumerate(stimuli, 1)
+    ]
+    return table.apply(Recording([np.zeros((1, 1))], 1.0, [Channel("Cz")], trials), where).trials
+
+
+def test_ids_that_a_spreadsheet_changed_still_join(tmp_path):
+    table = read(tmp_path, "Participant;RUN;Trial;Valence;Mood\n1;1;2,0;7,5;glad\n2;2;1;3;sad\n")
+    assert [trial.labels for trial in applied(table)] == [{}, {"valence": 7.5, "mood": "glad"}]
+
+
+def test_join_on_stimulus_or_file(tmp_path):
+    table = read(tmp_path, "stimulus,valence\n1,2\n2,8\n")
+    assert [t.labels for t in applied(table, stimuli=["02", "3"])] == [{"valence": 8}, {}]
+    assert [t.labels for t in applied(table)] == [{}, {}]
+    assert applied(read(tmp_path, "file,group\nS01,a\ns02.edf,b\n"))[0].labels == {"group": "a"}
+
+
+def test_table_tells_trials_their_stimulus(tmp_path):
+    table = read(tmp_path, "trial,stimulus,valence\n1,dog,2\n2,cat,8\n")
+    assert [trial.stimulus for trial in applied(table)] == ["dog", "cat"]
+
+
+def test_replacing_a_label_is_announced(tmp_path):
+    with pytest.warns(EegregWarning, match="own valence"):
+        trials = applied(read(tmp_path, "subject,valence\n1,2\n"), valence=9.0)
+    assert trials[0].labels == {"valence": 2}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("subject,v\n01,1\ns1,2\n", "line 3 gives v as 2.0, but line 2 gives 1.0"),
+        ("subject,v\n1,1\n2,high\n3,4\n", "line 3: 'high' in column 'v' is not a number"),
+        ("subject,trial,v\n1,0,1\n", "line 2: '0' is not a trial number"),
+        ("subject,trial,v\n1,1,1\n,2,1\n", "line 3 has no subject"),
+        ("name,v\na,1\n", "none says which trial"),
+        ("subject,trial\n1,1\n", "holds no labels"),
+    ],
+)
+def test_faults(tmp_path, text, message):
+    with pytest.raises(EegregError, match=message):
+        read(tmp_path, text)
+
+
+def test_ambiguous_ids(tmp_path):
+    with pytest.raises(EegregError, match="line 2: the subject '1' could be P01 or C01"):
+        read(tmp_path, "subject,v\n1,1\n", [source("P01"), source("C01")])
+    with pytest.raises(EegregError, match="both 'C01' and 'P01'"):
+        read(tmp_path, "subject,v\nP01,1\nC01,1\n", [source("01")])
+
+
+def test_digest_follows_only_a_source_s_own_rows(tmp_path):
+    before = read(tmp_path, "subject,v\n1,1\n2,2\n")
+    after = read(tmp_path, "V;Subject\n5;s02\n1,0;S01\n1;1\n")
+    assert before.digest(SOURCES[0]) == after.digest(SOURCES[0])
+    assert before.digest(SOURCES[1]) != after.digest(SOURCES[1])
+
+
+def test_mismatches(tmp_path):
+    table = read(tmp_path, "subject,trial,v,w\n1,1,5,1\n1,3,5,1\n9,1,5,1\n2,1,,1\n")
+    stored = [(SOURCES[0], 1, None), (SOURCES[0], 2, None), (SOURCES[1], 1, None)]
+    assert table.mismatches(stored) == [
+        "No stored trial matches 2 rows of l.csv on subject, trial: line 3, 4.",
+        "l.csv has no label for 1 trial: raw/s01.edf trial 2.",
+        "l.csv leaves v empty for 1 trial.",
+    ]
+    assert read(tmp_path, "subject,v\n1,1\n2,2\n").mismatches(stored) == []
