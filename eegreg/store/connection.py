@@ -1,0 +1,174 @@
+"""Short-lived connections to a catalog."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from eegreg.errors import EegregError
+from eegreg.shipped import shipped_files
+from eegreg.store import errors
+
+LOCK_WAIT_SECONDS = 5.0
+
+_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+# DuckDB would otherwise cache all that it writes, and an ingest's memory would grow with its size.
+_WRITING = _OFFLINE | {"storage_compatibility_version": "v1.4.0", "memory_limit": "400MB"}
+
+Row = dict[str, Any]
+
+
+class Store:
+    """An open catalog."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, path: Path) -> None:
+        self.connection = connection
+        self.path = path
+
+    def execute(self, sql: str, *parameters: object) -> None:
+        self.connection.execute(sql, parameters).fetchall()
+
+    def rows(self, sql: str, *parameters: object) -> list[Row]:
+        result = self.connection.execute(sql, parameters)
+        names = [column[0] for column in result.description]
+        return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+    def column(self, sql: str, *parameters: object) -> list[Any]:
+        return [row[0] for row in self.connection.execute(sql, parameters).fetchall()]
+
+    def arrays(self, sql: str, *parameters: object) -> dict[str, Any]:
+        return dict(self.connection.execute(sql, parameters).fetchnumpy())
+
+    def insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+        """Add rows to a private table. Binding whole columns is far faster than row by row."""
+        if rows:
+            columns = [list(column) for column in zip(*rows, strict=True)]
+            selected = ", ".join(["unnest(?)"] * len(columns))
+            self.execute(f"INSERT INTO _store.{table} SELECT {selected}", *columns)
+
+    def insert_arrays(self, table: str, columns: Mapping[str, Any]) -> None:
+        """Add NumPy columns to a private table. NaN becomes NULL."""
+        self.connection.register("incoming", dict(columns))
+        self.execute(f"INSERT INTO _store.{table} BY NAME SELECT * FROM incoming")
+        self.connection.unregister("incoming")
+
+    def next_id(self, table: str, column: str) -> int:
+        return int(self.column(f"SELECT coalesce(max({column}), 0) + 1 FROM _store.{table}")[0])
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.execute("BEGIN")
+        try:
+            yield
+        except BaseException:
+            # A failed write can invalidate the database, and then closing it is the rollback.
+            try:
+                self.execute("ROLLBACK")
+            except duckdb.Error:
+                self.connection.close()
+            raise
+        self.execute("COMMIT")
+
+
+@contextmanager
+def reading(path: Path, output: Path | None = None, patient: bool = False) -> Iterator[Store]:
+    """Open a catalog so that SQL can neither change it nor reach any file but `output`."""
+    if not path.exists():
+        raise EegregError(
+            f"There is no catalog at {path}. Make one with `eegreg ingest` or `eegreg demo`, or "
+            "name yours with --catalog or $EEGREG_CATALOG."
+        )
+    with _connected(path, read_only=True, patient=patient) as store:
+        if _format_of(store) == len(shipped_files("schema")):
+            if output is not None:
+                store.execute("SET allowed_paths = ?", [str(output)])
+            store.execute("SET enable_external_access = false")
+            yield store
+            return
+    with _connected(path, read_only=False) as store:
+        _migrate(store, _format_of(store))
+    with reading(path, output) as store:
+        yield store
+
+
+@contextmanager
+def writing(path: Path, patient: bool = False) -> Iterator[Store]:
+    """Open a catalog for writing, making it if there is none.
+
+    A `patient` caller has a long computation to store, and waits longer for the lock.
+    """
+    if not path.exists():
+        _create(path)
+    # Opening for writing may alter a file, so first make sure that it is ours.
+    with reading(path, patient=patient):
+        pass
+    with _connected(path, read_only=False, patient=patient) as store:
+        yield store
+
+
+@contextmanager
+def _connected(path: Path, read_only: bool, patient: bool = False) -> Iterator[Store]:
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS * (12 if patient else 1)
+    config: dict[str, Any] = _OFFLINE if read_only else _WRITING
+    while True:
+        try:
+            # The prefix stops DuckDB from treating a .csv or .sqlite path as something to import.
+            connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only, config)
+            break
+        except duckdb.Error as error:
+            if not errors.is_locked(error) or time.monotonic() > deadline:
+                raise errors.storage_failure(error, path) from error
+            time.sleep(0.05)
+    try:
+        connection.execute("SET enable_progress_bar = false")
+        yield Store(connection, path)
+    except duckdb.InterruptException as error:
+        raise KeyboardInterrupt from error
+    except (duckdb.OperationalError, duckdb.FatalException) as error:
+        raise errors.storage_failure(error, path) from error
+    finally:
+        connection.close()
+
+
+def _format_of(store: Store) -> int:
+    try:
+        version = int(store.column("SELECT max(version) FROM _store.migrations")[0])
+    except (duckdb.CatalogException, duckdb.BinderException) as error:
+        raise errors.not_a_catalog(store.path) from error
+    newest = len(shipped_files("schema"))
+    if version > newest:
+        raise EegregError(
+            f"The catalog {store.path} has format {version}, and this eegreg reads up to format "
+            f"{newest}. It was left untouched: upgrade eegreg to open it."
+        )
+    return version
+
+
+def _migrate(store: Store, current: int) -> None:
+    scripts = list(shipped_files("schema").values())
+    for version, script in enumerate(scripts[current:], start=current + 1):
+        with store.transaction():
+            store.execute(script.read_text(encoding="utf-8"))
+            store.execute("INSERT INTO _store.migrations VALUES (?)", version)
+
+
+def _create(path: Path) -> None:
+    """Build the catalog under another name, so that a kill leaves either none or a whole one."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.new")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _connected(draft, read_only=False) as store:
+            _migrate(store, 0)
+            store.execute("CHECKPOINT")
+        if not path.exists():
+            draft.rename(path)
+    except OSError as error:
+        raise errors.storage_failure(error, path) from error
+    finally:
+        for leftover in (draft, draft.with_name(f"{draft.name}.wal")):
+            if leftover.exists():
+                leftover.unlink()

@@ -1,0 +1,58 @@
+"""Words DuckDB's failures for the user."""
+
+import re
+from pathlib import Path
+
+import duckdb
+
+from eegreg.errors import EegregError
+
+
+def is_locked(error: duckdb.Error) -> bool:
+    return bool(re.search(r"set lock on file|already open in|used by another process", str(error)))
+
+
+def not_a_catalog(path: Path) -> EegregError:
+    return EegregError(
+        f"{path} is not an eegreg catalog, and was left untouched. Name another file with "
+        "--catalog."
+    )
+
+
+def storage_failure(error: duckdb.Error | OSError, path: Path) -> EegregError:
+    """The error for a catalog that cannot be opened, read or written."""
+    text = str(error)
+    if isinstance(error, duckdb.Error) and is_locked(error):
+        found = re.search(r"(?:held in|already open in)\s+(.+?\(PID \d+\))", text, re.DOTALL)
+        holder = found[1] if found else "another process"
+        return EegregError(
+            f"The catalog {path} is in use by {holder}. Wait for it to finish or close it, then "
+            "run the command again."
+        )
+    if "different configuration" in text:
+        return EegregError(
+            f"The catalog {path} is open through another DuckDB connection in this process. "
+            "Close that connection first."
+        )
+    if "not a valid DuckDB database" in text:
+        return not_a_catalog(path)
+    if re.search(r"No space left|File too large|quota exceeded|not enough space", text):
+        return EegregError(
+            f"There is no space left to write {path}. What was stored before is safe: free some "
+            "space and run the command again, and it will go on from there."
+        )
+    return EegregError(
+        f"Cannot use the catalog {path}: {text.splitlines()[0].rstrip('.')}. Check the file "
+        "and its "
+        "permissions, or name another with --catalog."
+    )
+
+
+def query_failure(error: duckdb.Error, what: str, hint: str) -> EegregError:
+    """The error for SQL that the user wrote."""
+    text = str(error).strip()
+    if "read-only" in text:
+        hint = "SQL here only reads. Remove data with `eegreg drop`."
+    elif isinstance(error, duckdb.PermissionException):
+        hint = "SQL here reaches the catalog and no other file. Save a result with --output."
+    return EegregError(f"{what} failed. {text}\n{hint}")

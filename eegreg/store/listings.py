@@ -1,0 +1,38 @@
+"""The tables that `eegreg list` prints of a catalog."""
+
+LISTINGS = {
+    "datasets": """
+        SELECT dataset, subjects, recordings,
+            (SELECT count(*) FROM trials t WHERE t.dataset = d.dataset) AS trials,
+            simulated, reader, steps
+        FROM datasets d ORDER BY dataset
+    """,
+    "features": """
+        SELECT d.name AS dataset, s.name AS feature_set,
+            (SELECT list(DISTINCT family ORDER BY family) FROM _store.features f
+             WHERE f.set_id = s.set_id) AS families,
+            (SELECT count(*) FROM _store.features f WHERE f.set_id = s.set_id) AS features,
+            count(*) AS recordings, sum(n_rows::BIGINT * n_features) AS "values"
+        FROM _store.feature_sets s
+        JOIN _store.datasets d USING (dataset_id)
+        JOIN _store.extractions e USING (set_id)
+        WHERE n_features > 0 GROUP BY d.name, s.name, s.set_id ORDER BY d.name, s.set_id
+    """,
+    "labels": """
+        SELECT dataset, label, count(*) AS trials, min(value) AS lowest, max(value) AS highest,
+            list(DISTINCT category ORDER BY category) FILTER (category IS NOT NULL) AS classes
+        FROM labels JOIN trials USING (trial_id) GROUP BY ALL ORDER BY dataset, label
+    """,
+    "runs": """
+        SELECT run_id, dataset, target, method, scope, cv, round(accuracy, 3) AS accuracy,
+            round(balanced_accuracy, 3) AS balanced_accuracy, round(baseline, 3) AS baseline,
+            round(p_value, 4) AS p_value, stale
+        FROM runs ORDER BY run_id
+    """,
+    "views": """
+        SELECT view_name AS view, v.comment AS purpose,
+            list(column_name ORDER BY column_index) AS columns
+        FROM duckdb_views() v JOIN duckdb_columns() c ON c.table_oid = v.view_oid
+        WHERE NOT v.internal GROUP BY ALL ORDER BY view
+    """,
+}

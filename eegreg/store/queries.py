@@ -1,0 +1,101 @@
+"""Runs the user's own SQL, read-only."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from eegreg.errors import EegregError
+from eegreg.spreadsheets import FORMULA_START, PLAIN_NUMBER, spreadsheet_text
+from eegreg.store.connection import Store, reading
+from eegreg.store.errors import query_failure
+
+VIEWS_HINT = "`eegreg list views` shows the views and their columns."
+_FETCH_ROWS = 10_000
+
+
+@contextmanager
+def user_sql(what: str, hint: str = VIEWS_HINT) -> Iterator[None]:
+    """Word any failure inside as one of the user's SQL."""
+    try:
+        yield
+    except (duckdb.InterruptException, duckdb.FatalException):
+        raise
+    except duckdb.Error as error:
+        raise query_failure(error, what, hint) from error
+
+
+@contextmanager
+def query(catalog: Path, sql: str) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """The column names of a query, and its rows as they come."""
+    if not sql.strip(" ;\n\t"):
+        raise EegregError(f"The query is empty. {VIEWS_HINT}")
+    with reading(catalog) as store, user_sql("The query"):
+        store.execute("SET lock_configuration = true")
+        result = store.connection.execute(sql)
+        names = [column[0] for column in result.description or ()]
+        chunks = iter(lambda: result.fetchmany(_FETCH_ROWS), []) if names else iter(())
+        yield names, (row for chunk in chunks for row in chunk)
+
+
+def save_query(catalog: Path, sql: str, target: Path) -> int:
+    """Write a query's result as CSV or Parquet, whole or not at all, and count its rows."""
+    kind = target.suffix.casefold().lstrip(".")
+    if kind not in ("csv", "parquet"):
+        raise EegregError(f"Cannot tell the format of {target}. End its name in .csv or .parquet.")
+    if not target.absolute().parent.is_dir():
+        raise EegregError(f"There is no folder {target.parent}. Make it, or choose another path.")
+    if target.resolve() == catalog.resolve():
+        raise EegregError(f"{target} is the catalog itself. Choose another file.")
+    draft = target.absolute().with_name(f".{target.name}.{os.getpid()}.new")
+    try:
+        with reading(catalog, draft) as store, user_sql("The query"):
+            store.execute("SET lock_configuration = true")
+            selected = _as_subquery(store, sql)
+            if kind == "csv":
+                selected = _safe_for_spreadsheets(store, selected)
+            count = store.column(
+                f"COPY (FROM {selected}) TO {literal(str(draft))} (FORMAT {kind}, "
+                "USE_TMP_FILE false)"
+            )
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+    return int(count[0])
+
+
+def literal(text: str) -> str:
+    """Text as an SQL string."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    """Text as an SQL column name."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _as_subquery(store: Store, sql: str) -> str:
+    """Run all statements but the last, and return that one in brackets."""
+    *setup, last = [statement.query for statement in duckdb.extract_statements(sql)] or [""]
+    for statement in setup:
+        store.execute(statement)
+    return f"(\n{last.strip().rstrip(';')}\n)"
+
+
+def _safe_for_spreadsheets(store: Store, source: str) -> str:
+    """Put a quote before text that a spreadsheet would run as a formula."""
+    columns = []
+    for row in store.rows(f"DESCRIBE FROM {source}"):
+        value = identifier(row["column_name"])
+        if row["column_type"].startswith(("VARCHAR", "ENUM")):
+            text = f"{value}::VARCHAR"
+            value = (
+                f"CASE WHEN regexp_matches({text}, {literal(FORMULA_START)}) AND NOT "
+                f"regexp_full_match({text}, {literal(PLAIN_NUMBER)}) THEN '''' || {text} "
+                f"ELSE {text} END"
+            )
+        columns.append(f"{value} AS {identifier(spreadsheet_text(row['column_name']))}")
+    return f"(SELECT {', '.join(columns)} FROM {source})"

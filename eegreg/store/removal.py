@@ -1,0 +1,66 @@
+"""Removes recordings, feature sets, runs and datasets. The caller holds the transaction."""
+
+from collections.abc import Sequence
+
+from eegreg.store.connection import Store
+from eegreg.store.datasets import Dataset, trial_range
+
+RECORDING_TABLES = ("files", "channels", "extractions", "trials", "recordings")
+RUN_TABLES = ("candidates", "selections", "null_selections", "predictions", "runs")
+
+
+def clear_recording(store: Store, recording_id: int) -> None:
+    """Remove all of a recording, marking the runs that tested on it as stale."""
+    trials = trial_range(recording_id)
+    store.execute(
+        "UPDATE _store.runs SET stale = true "
+        f"WHERE run_id IN (SELECT run_id FROM _store.predictions WHERE {trials})"
+    )
+    for table in ("feature_values", "labels"):
+        store.execute(f"DELETE FROM _store.{table} WHERE {trials}")
+    for table in RECORDING_TABLES:
+        store.execute(f"DELETE FROM _store.{table} WHERE recording_id = ?", recording_id)
+
+
+def clear_values(store: Store, set_ids: Sequence[int], recording_id: int | None = None) -> None:
+    """Remove feature sets' values from one recording or from all, marking runs as stale."""
+    cleared = store.column(
+        "DELETE FROM _store.extractions WHERE list_contains($1::INTEGER[], set_id) "
+        "AND recording_id = coalesce($2, recording_id) RETURNING set_id",
+        list(set_ids),
+        recording_id,
+    )
+    if not cleared:
+        return
+    features = "feature_id IN (SELECT feature_id FROM _store.features WHERE set_id IN ?)"
+    trials = "true" if recording_id is None else trial_range(recording_id)
+    store.execute(f"DELETE FROM _store.feature_values WHERE {trials} AND {features}", cleared)
+    store.execute(
+        "UPDATE _store.runs SET stale = true "
+        f"WHERE run_id IN (SELECT run_id FROM _store.candidates WHERE {features})",
+        cleared,
+    )
+
+
+def drop_feature_sets(store: Store, set_ids: Sequence[int]) -> None:
+    clear_values(store, set_ids)
+    store.execute(
+        "UPDATE _store.feature_sets SET requested = NULL WHERE set_id IN ?", list(set_ids)
+    )
+
+
+def drop_runs(store: Store, run_ids: Sequence[int]) -> None:
+    for table in RUN_TABLES:
+        store.execute(f"DELETE FROM _store.{table} WHERE run_id IN ?::INTEGER[]", list(run_ids))
+
+
+def drop_dataset(store: Store, dataset: Dataset) -> None:
+    owned = "WHERE dataset_id = ?"
+    key = dataset.dataset_id
+    drop_runs(store, store.column(f"SELECT run_id FROM _store.runs {owned}", key))
+    for recording_id in store.column(f"SELECT recording_id FROM _store.recordings {owned}", key):
+        clear_recording(store, recording_id)
+    sets = f"SELECT set_id FROM _store.feature_sets {owned}"
+    store.execute(f"DELETE FROM _store.features WHERE set_id IN ({sets})", key)
+    for table in ("feature_sets", "datasets"):
+        store.execute(f"DELETE FROM _store.{table} {owned}", key)

@@ -1,0 +1,71 @@
+"""Stores runs, and finds them again."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from eegreg.errors import EegregError, listing
+from eegreg.store.connection import Store
+from eegreg.store.datasets import Dataset
+
+
+@dataclass(frozen=True)
+class RunRecords:
+    """A run's rows for the views `candidates`, `selections`, `null_selections`, `predictions`."""
+
+    candidates: Sequence[int]
+    selections: Sequence[tuple[str | None, int | None, int, int, float | None, float | None]]
+    null_selections: Mapping[str, np.ndarray]
+    predictions: Mapping[str, np.ndarray]
+
+
+def save_run(
+    store: Store, dataset: Dataset, digest: str, result: Mapping[str, Any], records: RunRecords
+) -> int:
+    with store.transaction():
+        if not store.column(
+            "SELECT 1 FROM _store.datasets WHERE dataset_id = ? AND name = ?",
+            dataset.dataset_id,
+            dataset.name,
+        ):
+            raise EegregError(
+                f"The dataset {dataset.name} was dropped during the run. Ingest it again."
+            )
+        run_id: int = store.column("SELECT nextval('_store.run_ids')")[0]
+        document = json.dumps({**result, "run_id": run_id}, allow_nan=False)
+        created = datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+        store.insert("runs", [(run_id, dataset.dataset_id, digest, False, created, document)])
+        store.insert("selections", [(run_id, *row) for row in records.selections])
+        for table, columns in (
+            ("candidates", {"feature_id": np.array(records.candidates)}),
+            ("null_selections", records.null_selections),
+            ("predictions", records.predictions),
+        ):
+            if size := len(next(iter(columns.values()))):
+                store.insert_arrays(table, {"run_id": np.full(size, run_id), **columns})
+    return run_id
+
+
+def load_run(store: Store, run_id: int | None) -> tuple[dict[str, Any], bool]:
+    """A run's result (the latest's, for None), and whether its data have changed since."""
+    known = store.column("SELECT run_id FROM _store.runs ORDER BY run_id DESC")
+    if not known:
+        raise EegregError("The catalog has no run yet. Make one with `eegreg select --method rf`.")
+    if run_id is not None and run_id not in known:
+        raise EegregError(f"There is no run {run_id}. Choose from: {listing(known)}.")
+    (row,) = store.rows(
+        "SELECT result, stale FROM _store.runs WHERE run_id = ?", run_id or known[0]
+    )
+    return json.loads(row["result"]), row["stale"]
+
+
+def find_run(store: Store, digest: str) -> int | None:
+    """The latest run with the same settings on the same data."""
+    found = store.column(
+        "SELECT max(run_id) FROM _store.runs WHERE digest = ? AND NOT stale", digest
+    )
+    return None if found[0] is None else int(found[0])
