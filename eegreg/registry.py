@@ -1,6 +1,7 @@
 """Finds the components that plugins offer, and builds them from SPECs."""
 
 import functools
+import hashlib
 import importlib.metadata
 import importlib.util
 import sys
@@ -17,6 +18,7 @@ from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError, unknown, warn
 
 KINDS = ("reader", "step", "extractor", "selector", "classifier")
+FILE_MODULE_PREFIX = "eegreg_plugin_file_"
 
 Kind = TypeVar("Kind", bound=Component)
 
@@ -52,8 +54,8 @@ class Registry:
         path = path.resolve()
         if path in self.files:
             return
-        # Workers load the files in the same order, so that pickles find their classes there.
-        name = f"eegreg_plugin_file_{len(self.files)}"
+        # Workers derive the same name, so that pickles find their classes there.
+        name = FILE_MODULE_PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:12]
         spec = importlib.util.spec_from_file_location(name, path)
         if not path.is_file() or spec is None or spec.loader is None:
             raise EegregError(f"No Python file at {path}. Give --plugin the path of a .py file.")

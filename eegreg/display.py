@@ -1,0 +1,202 @@
+"""Results that show themselves in a terminal and in a notebook, with users' text kept as text."""
+
+import html
+import io
+import re
+import shlex
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+if TYPE_CHECKING:
+    import pandas
+    from rich.console import Console, RenderableType
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMERIC_TEXT = re.compile(r"[-+<]? ?\d[\d.,]*(e[-+]\d+)?%?( .*)?|-?")
+_UNBOUNDED_WIDTH = 10_000
+
+
+class Heading(str):
+    """A line that opens a section."""
+
+
+class Command(str):
+    """A line to type, which is never wrapped."""
+
+
+Block: TypeAlias = "str | Rows"
+
+
+class Result(ABC):
+    """What a command returns."""
+
+    @abstractmethod
+    def to_json(self) -> Any:
+        """The lists and dicts that `--json` prints."""
+
+    @abstractmethod
+    def _blocks(self) -> Sequence[Block]:
+        """Paragraphs and tables, in reading order."""
+
+    def __repr__(self) -> str:
+        from rich.console import Console
+
+        text = io.StringIO()
+        print_result(self, Console(file=text, width=100, force_jupyter=False))
+        return text.getvalue().rstrip()
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(block_html, self._blocks()))
+
+
+@dataclass(frozen=True, repr=False)
+class Rows(Result):
+    """A table. Iterating gives each row as a dict."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+
+    @classmethod
+    def of(cls, records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> Self:
+        """Build from dicts, with the given columns or else those of the first."""
+        names = list(columns or (records[0] if records else ()))
+        return cls(names, [[record.get(name) for name in names] for record in records])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return list(self)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The rows as a DataFrame."""
+        import pandas
+
+        return pandas.DataFrame(list(self.rows), columns=list(self.columns))
+
+    def _blocks(self) -> Sequence[Block]:
+        return [self] if self.rows else ["No rows."]
+
+
+@dataclass(frozen=True, repr=False)
+class Done(Result):
+    """A sentence on what was done, and the same for `--json`."""
+
+    sentence: str
+    details: Mapping[str, Any]
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(self.details)
+
+    def _blocks(self) -> Sequence[Block]:
+        return [self.sentence]
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """`1 trial`, `1,280 trials`."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def command_line(*words: object, **options: object) -> str:
+    """An eegreg command to paste. An option that is None, False or empty is left out."""
+    parts = ["eegreg", *map(str, words)]
+    for name, value in options.items():
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        if value is not None and value is not False and text:
+            parts += [f"--{name.replace('_', '-')}", *([] if value is True else [text])]
+    # Double quotes suit every shell, and keep the single quotes of SQL readable.
+    return " ".join(
+        shlex.quote(part)
+        if re.search(r'["$`\\!]', part) or shlex.quote(part) == part
+        else f'"{part}"'
+        for part in parts
+    )
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could otherwise drive a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def cell_text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.6g}" if abs(value) < 1e5 or abs(value) >= 1e15 else f"{value:.0f}"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell_text, value))
+    return printable(str(value))
+
+
+def print_result(result: Result, console: "Console", command_suffix: str = "") -> None:
+    from rich.text import Text
+
+    previous: Block | None = None
+    for block in result._blocks():
+        opens = isinstance(block, Heading | Rows) and not isinstance(previous, Heading)
+        if previous is not None and (opens or isinstance(previous, Rows)):
+            console.print()
+        if isinstance(block, Rows):
+            _print_table(block, console)
+        elif isinstance(block, Command):
+            console.print(
+                Text(f"  {printable(block + command_suffix)}", style="cyan"), soft_wrap=True
+            )
+        else:
+            text = Text(printable(block), style="bold" if isinstance(block, Heading) else "")
+            console.print(text, soft_wrap=not console.is_terminal)
+        previous = block
+
+
+def block_html(block: Block) -> str:
+    if isinstance(block, str):
+        tag = {Heading: "h4", Command: "pre"}.get(type(block), "p")
+        return f"<{tag}>{html.escape(printable(block))}</{tag}>"
+    sides = ["right" if numeric else "left" for numeric in _numeric_columns(block)]
+
+    def row(tag: str, values: Sequence[object]) -> str:
+        cells = (
+            f'<{tag} style="text-align:{side}">{html.escape(cell_text(value))}</{tag}>'
+            for side, value in zip(sides, values, strict=True)
+        )
+        return f"<tr>{''.join(cells)}</tr>"
+
+    body = "".join(row("td", values) for values in block.rows)
+    return f"<table><thead>{row('th', block.columns)}</thead><tbody>{body}</tbody></table>"
+
+
+def _print_table(rows: Rows, console: "Console") -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, numeric in zip(rows.columns, _numeric_columns(rows), strict=True):
+        table.add_column(
+            Text(printable(name)), justify="right" if numeric else "left", overflow="fold"
+        )
+    for values in rows.rows:
+        cells: list[RenderableType] = [Text(cell_text(value)) for value in values]
+        table.add_row(*cells)
+    # A pipe has no width to fit, and a wrapped cell would defeat grep.
+    width = console.width
+    console.width = width if console.is_terminal else _UNBOUNDED_WIDTH
+    console.print(table)
+    console.width = width
+
+
+def _numeric_columns(rows: Rows) -> list[bool]:
+    def numeric(value: object) -> bool:
+        if isinstance(value, str):
+            return len(value) < 30 and bool(_NUMERIC_TEXT.fullmatch(value))
+        return value is None or isinstance(value, int | float | Decimal)
+
+    return [all(numeric(row[index]) for row in rows.rows) for index in range(len(rows.columns))]

@@ -1,0 +1,44 @@
+"""Asks a reader what lies at a path."""
+
+from collections import Counter
+from pathlib import Path
+
+from eegreg.components.reading import Reader, Skipped, Source
+from eegreg.errors import EegregError, listing
+from eegreg.ingest.jobs import SIMULATION_MARKER
+from eegreg.text.ids import natural_key
+
+
+def locate(reader: Reader, path: Path | None) -> Path:
+    """The absolute path to read: the user's, or else where the reader finds its data."""
+    path = reader.locate() if path is None else path.expanduser()
+    if not path.exists():
+        raise EegregError(f"There is no folder or file at {path}. Check the path.")
+    return path.resolve()
+
+
+def discover(reader: Reader, root: Path) -> tuple[list[Source], list[Skipped]]:
+    """The recordings at a path in natural order, and the files that were passed over."""
+    try:
+        found = list(reader.discover(root))
+    except OSError as error:
+        raise EegregError(f"Cannot list {root}: {error}. Check its permissions.") from error
+    sources = [item for item in found if isinstance(item, Source)]
+    skipped = [i for i in found if isinstance(i, Skipped) and i.path.name != SIMULATION_MARKER]
+    if not sources:
+        seen = listing((f"{item.path.name} ({item.reason})" for item in skipped), most=3)
+        raise EegregError(
+            f"The {reader.name} reader found no recordings in {root}. "
+            + (f"It passed over {seen}. " if seen else "")
+            + f"Check the path; `eegreg ingest {reader.name} --help` says what it reads."
+        )
+    name, count = Counter(source.name for source in sources).most_common(1)[0]
+    if count > 1:
+        twins = listing(
+            source.files[0] for source in sources if source.name == name and source.files
+        )
+        raise EegregError(f"Several recordings are called {name}: {twins}. Keep one in the folder.")
+    sources.sort(
+        key=lambda s: (natural_key(s.subject), natural_key(s.session or ""), natural_key(s.name))
+    )
+    return sources, skipped

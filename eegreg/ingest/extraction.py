@@ -1,0 +1,179 @@
+"""Runs extractors over a recording, batch by batch."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from eegreg.arrays import Floats, Mask
+from eegreg.components.processing import Extractor
+from eegreg.errors import EegregError, listing, warn
+from eegreg.ingest.quality import ELECTRICAL
+from eegreg.signals.batch import Batch, Span
+from eegreg.signals.features import Feature, FeatureArray, FeatureTable
+from eegreg.signals.recording import Recording
+from eegreg.store.datasets import Windowing
+
+_BATCH_VALUES = 1 << 21
+
+
+def extract_tables(
+    recording: Recording, extractors: Sequence[Extractor], windowing: Windowing | None
+) -> list[FeatureTable]:
+    """One table per extractor. They share each batch, and with it its spectrum."""
+    spans = _spans(recording, windowing)
+    builders = [_TableBuilder(extractor) for extractor in extractors]
+    for rows in _batches(spans, len(recording.channels)):
+        batch = Batch(recording, [spans[row] for row in rows])
+        for builder in builders:
+            builder.add(batch, rows)
+    dead = _dead_channels(recording, spans)
+    return [builder.table(recording, spans, dead) for builder in builders]
+
+
+def measure(extractor: Extractor, batch: Batch) -> list[tuple[FeatureArray, Floats]]:
+    """An extractor's arrays, each with its values as rows by features, checked for shape."""
+    with np.errstate(all="ignore"):
+        result = extractor.extract(batch)
+    arrays = result if isinstance(result, Sequence) else [result]
+    measured = []
+    for array in arrays:
+        if not isinstance(array, FeatureArray):
+            raise EegregError(
+                f"The extractor {extractor.name} returned {type(array).__name__}, and must return "
+                "an eegreg.FeatureArray or a list of them."
+            )
+        values = np.asarray(array.values, dtype=np.float64)
+        if values.shape != (len(batch), *array.axes):
+            raise EegregError(
+                f"The extractor {extractor.name} gave {array.feature} the shape {values.shape}, "
+                f"but its rows and labels call for {(len(batch), *array.axes)}."
+            )
+        measured.append((array, values.reshape(len(batch), -1)))
+    return measured
+
+
+class _TableBuilder:
+    """Gathers one extractor's batches, whose features may differ with the trials' length."""
+
+    def __init__(self, extractor: Extractor) -> None:
+        self._extractor = extractor
+        self._columns: dict[Feature, int] = {}
+        self._columns_by_labels: dict[str, list[int]] = {}
+        self._blocks: list[tuple[list[int], list[int], Floats]] = []
+
+    def add(self, batch: Batch, rows: list[int]) -> None:
+        filled: list[int] = []
+        for array, values in measure(self._extractor, batch):
+            labels = repr([value for key, value in vars(array).items() if key != "values"])
+            if labels not in self._columns_by_labels:
+                self._columns_by_labels[labels] = [
+                    self._columns.setdefault(_rounded(feature), len(self._columns))
+                    for feature in array.columns()
+                ]
+            filled += self._columns_by_labels[labels]
+            self._blocks.append((rows, self._columns_by_labels[labels], values))
+        if len(set(filled)) < len(filled):
+            raise EegregError(
+                f"The extractor {self._extractor.name} gave the same feature twice. Each needs its "
+                "own name, channel, band or window."
+            )
+
+    def table(self, recording: Recording, spans: Sequence[Span], dead: Mask) -> FeatureTable:
+        values = np.full((len(spans), len(self._columns)), np.nan)
+        for rows, columns, block in self._blocks:
+            values[np.ix_(rows, columns)] = block
+        features = [_with_caveat(feature, recording.passband) for feature in self._columns]
+        for row in np.flatnonzero(dead.any(axis=0)).tolist():
+            name = recording.channels[row].name
+            uses = np.array([name in (f.channel, f.channel2) for f in features], dtype=bool)
+            values[np.ix_(dead[:, row], uses)] = np.nan
+        trials = np.array([span.trial.number for span in spans], dtype=np.int64)
+        windows = np.array([span.window for span in spans], dtype=np.int64)
+        return FeatureTable(features, values, trials, windows)
+
+
+def _spans(recording: Recording, windowing: Windowing | None) -> list[Span]:
+    if windowing is None:
+        return [Span(trial, trial.onset, trial.stop) for trial in recording.trials]
+    size, hop = round(windowing.length * recording.sfreq), windowing.hop * recording.sfreq
+    if size < 2 or hop < 1:
+        raise EegregError(
+            f"Windows of {windowing} are too fine for {recording.sfreq:g} Hz. Give --window and "
+            "--hop in seconds."
+        )
+    spans = []
+    for trial in recording.trials:
+        for index in itertools.count():
+            # Rounding each start, and not the hop, keeps late windows at their stated times.
+            start = trial.onset + round(index * hop)
+            if start + size > trial.stop:
+                break
+            spans.append(Span(trial, start, start + size, index + 1))
+    short = [trial.number for trial in recording.trials if trial.stop - trial.onset < size]
+    if short and not spans:
+        longest = max(trial.stop - trial.onset for trial in recording.trials) / recording.sfreq
+        raise EegregError(
+            f"No trial is as long as the {windowing.length:g} s window: the longest lasts "
+            f"{longest:g} s. Give a shorter --window."
+        )
+    if short:
+        warn(
+            f"Trials shorter than the {windowing.length:g} s window get no values: "
+            f"{listing(short)}."
+        )
+    return spans
+
+
+def _batches(spans: Sequence[Span], n_channels: int) -> Iterator[list[int]]:
+    by_length: dict[int, list[int]] = {}
+    for row, span in enumerate(spans):
+        by_length.setdefault(span.stop - span.start, []).append(row)
+    for length, rows in by_length.items():
+        size = max(1, _BATCH_VALUES // (length * max(1, n_channels)))
+        yield from (rows[first : first + size] for first in range(0, len(rows), size))
+
+
+def _dead_channels(recording: Recording, spans: Sequence[Span]) -> Mask:
+    """Rows by channels: bad throughout, or an electrode that is flat in that row."""
+    bad = np.array([channel.bad for channel in recording.channels])
+    # A slow sensor such as a thermometer may rightly hold one value for a whole window.
+    watched = ~bad & np.isin([channel.kind for channel in recording.channels], ELECTRICAL)
+    dead = np.zeros((len(spans), len(bad)), dtype=bool)
+    for row, (trial, start, stop, _) in enumerate(spans):
+        signal = recording.segments[trial.segment][:, start:stop]
+        suspects = watched & (signal[:, 0] == signal[:, -1])
+        if stop - start > 1 and suspects.any():
+            dead[row, suspects] = np.ptp(signal[suspects], axis=1) == 0
+    if names := [recording.channels[row].name for row in np.flatnonzero(dead.any(axis=0)).tolist()]:
+        warn(
+            "Channels flat in some trials or windows, whose features are NULL there: "
+            f"{listing(names)}."
+        )
+    either: Mask = dead | bad
+    return either
+
+
+def _rounded(feature: Feature) -> Feature:
+    """Plain, rounded numbers, so that rounding error cannot make two features of one."""
+    edges = ("window_start", "window_end", "band_low", "band_high")
+    plain: dict[str, Any] = {
+        name: round(float(edge), 9)
+        for name in edges
+        if (edge := getattr(feature, name)) is not None
+    }
+    return feature._replace(**plain)
+
+
+def _with_caveat(feature: Feature, passband: tuple[float | None, float | None]) -> Feature:
+    low, high = feature.band_low, feature.band_high
+    if feature.caveat or low is None or high is None:
+        return feature
+    lowest, highest = passband[0] or 0.0, passband[1] or np.inf
+    if min(high, highest) - max(low, lowest) >= (high - low) / 2:
+        return feature
+    edge = f"high-passed at {lowest:g}" if low < lowest else f"low-passed at {highest:g}"
+    return feature._replace(
+        caveat=f"The {feature.band} band lies mostly outside a signal that was {edge} Hz."
+    )

@@ -1,0 +1,83 @@
+"""Decides which dataset an ingest adds to."""
+
+import itertools
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegreg.components.reading import Source
+from eegreg.digests import file_digest, file_marks
+from eegreg.errors import EegregError, warn
+from eegreg.store.datasets import Dataset, StoredRecording
+
+logger = logging.getLogger("eegreg")
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """What is being ingested."""
+
+    definition: Dataset
+    root: Path | None
+    groups: Mapping[str, Sequence[Source]]
+
+    def is_defined_like(self, dataset: Dataset) -> bool:
+        return (dataset.reader, dataset.steps) == (self.definition.reader, self.definition.steps)
+
+    def is_known_to(self, stored: Mapping[str, StoredRecording]) -> bool:
+        """Whether these are the stored files: in the same place, or moved with their content."""
+        root = self.root and str(self.root)
+        return any(recording.root == root for recording in stored.values()) or any(
+            _same_main_file(self.groups[name][0], stored[name])
+            for name in stored.keys() & self.groups.keys()
+        )
+
+    def would_replace(self, stored: Mapping[str, StoredRecording]) -> bool:
+        """Whether other data bear the names of stored recordings."""
+        return bool(stored.keys() & self.groups.keys()) and not self.is_known_to(stored)
+
+
+def resolve_dataset(
+    arrival: Arrival, named: bool, existing: Sequence[tuple[Dataset, Mapping[str, StoredRecording]]]
+) -> Dataset:
+    """An existing dataset to bring up to date, or a new one. Other data are never overwritten."""
+    wanted = arrival.definition
+    if not named:
+        for dataset, stored in existing:
+            if arrival.is_defined_like(dataset) and arrival.is_known_to(stored):
+                return dataset
+    by_name = {dataset.name: (dataset, stored) for dataset, stored in existing}
+    if wanted.name not in by_name:
+        return wanted
+    dataset, stored = by_name[wanted.name]
+    if not arrival.is_defined_like(dataset):
+        conflict = f"was made with {_recipe(dataset)}, not {_recipe(wanted)}"
+    elif arrival.would_replace(stored):
+        conflict = "holds other recordings with the same names, from another folder"
+    else:
+        if not named and arrival.root is not None and arrival.root.is_dir():
+            warn(
+                f"Adding to the dataset {dataset.name}, which was read from another folder. If "
+                "these are other data, give them their own --name."
+            )
+        return dataset
+    if named:
+        raise EegregError(
+            f"The dataset {dataset.name} {conflict}. Give another --name, or remove it first with "
+            f"`eegreg drop dataset {dataset.name}`."
+        )
+    name = next(n for k in itertools.count(2) if (n := f"{wanted.name}-{k}") not in by_name)
+    logger.info("The dataset %s %s, so this one is called %s.", dataset.name, conflict, name)
+    return Dataset(name, wanted.reader, wanted.steps)
+
+
+def _same_main_file(source: Source, stored: StoredRecording) -> bool:
+    if not (source.files and stored.files):
+        return False
+    main, known = source.files[0], stored.files[0]
+    return file_marks(main)[0] == known.size and file_digest(main) == known.digest
+
+
+def _recipe(dataset: Dataset) -> str:
+    return " then ".join((dataset.reader, *dataset.steps))

@@ -1,0 +1,173 @@
+"""The work on one recording, which a worker does without touching the catalog."""
+
+import traceback
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from eegreg.components.processing import Extractor
+from eegreg.components.reading import Source
+from eegreg.digests import digest_of, file_digest, file_marks
+from eegreg.errors import EegregError, warn
+from eegreg.ingest.extraction import extract_tables
+from eegreg.ingest.preparation import Preparation, SourceTrial
+from eegreg.signals.features import FeatureTable
+from eegreg.signals.recording import Recording
+from eegreg.store.datasets import FeatureSet, FileState, StoredRecording
+from eegreg.store.writer import Entry
+
+SIMULATION_MARKER = "SIMULATED.txt"
+_DEVELOPER_WARNINGS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
+
+
+@dataclass(frozen=True)
+class Work:
+    """What all of an ingest's jobs share."""
+
+    preparation: Preparation
+    requested: Mapping[FeatureSet, Extractor]
+    named: bool = True
+    """Whether the user named the requested extractors, rather than leaving it to the defaults."""
+    inherited: Mapping[FeatureSet, Extractor] = field(default_factory=dict)
+    """The dataset's other feature sets, which a new or changed recording gets too."""
+
+    @property
+    def components(self) -> list[object]:
+        extractors = (*self.requested.values(), *self.inherited.values())
+        return [self.preparation.reader, *self.preparation.steps, *extractors]
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    sources: Sequence[Source]
+    root: Path | None
+    stamp: str
+    stored: StoredRecording | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        return [path.absolute() for source in self.sources for path in source.files]
+
+    def missing(self, work: Work) -> dict[FeatureSet, Extractor]:
+        """The requested sets that the stored recording lacks, or has from another version."""
+        have = self.stored.extractions if self.stored else {}
+        if FeatureSet(None) in have and not work.named:
+            return {}
+        return {key: item for key, item in work.requested.items() if have.get(key) != item.stamp}
+
+    def is_done(self, work: Work) -> bool:
+        """Whether the catalog is up to date, as far as can be told without reading a file."""
+        if self.stored is None or self.stored.stamp != self.stamp or self.missing(work):
+            return False
+        try:
+            marks = [(str(path), *file_marks(path)) for path in self.files]
+        except OSError:
+            return False
+        same_root = self.stored.root == (self.root and str(self.root))
+        return same_root and marks == [file[:3] for file in self.stored.files]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An entry to store, or why there is none."""
+
+    entry: Entry | None = None
+    source_trials: Sequence[SourceTrial] = ()
+    failure: str = ""
+    traceback: str = ""
+
+
+def run_job(work: Work, job: Job) -> Outcome:
+    """Whatever a file or a plugin raises costs this recording alone."""
+    try:
+        return _run(work, job)
+    except (Exception, SystemExit) as error:
+        cause = str(error) if isinstance(error, EegregError) else f"{type(error).__name__}: {error}"
+        return Outcome(failure=cause, traceback=traceback.format_exc())
+
+
+def _run(work: Work, job: Job) -> Outcome:
+    files = [FileState(str(path), *file_marks(path), file_digest(path)) for path in job.files]
+    content = digest_of([file.digest for file in files])
+    holds = job.stored is not None and (job.stored.content, job.stored.stamp) == (
+        content,
+        job.stamp,
+    )
+    wanted = job.missing(work) if holds else work.requested
+    prepared, tables = None, {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if wanted or not holds:
+            prepared = work.preparation.prepare(job.sources)
+            tables = _tables(prepared.recording, wanted, work.named)
+            if not holds:
+                tables |= _inherited_tables(prepared.recording, work.inherited)
+    messages = [str(w.message) for w in caught if not issubclass(w.category, _DEVELOPER_WARNINGS)]
+    sessions = {source.session for source in job.sources}
+    entry = Entry(
+        name=job.name,
+        subject=job.sources[0].subject,
+        session=sessions.pop() if len(sessions) == 1 else None,
+        root=str(job.root) if job.root else None,
+        files=files,
+        content=content,
+        stamp=job.stamp,
+        simulated=_simulation_of(job.files),
+        description=None if holds or prepared is None else prepared.description,
+        tables=tables,
+        warnings=list(dict.fromkeys(messages)),
+    )
+    return Outcome(entry, prepared.source_trials if prepared else ())
+
+
+def _tables(
+    recording: Recording, sets: Mapping[FeatureSet, Extractor], named: bool
+) -> dict[FeatureSet, tuple[str, FeatureTable]]:
+    if recording.features is not None:
+        if (named and sets) or any(key.windowing for key in sets):
+            raise EegregError(
+                "It holds features and no signal, so nothing can be extracted. Leave out "
+                "--extract and --window."
+            )
+        return {FeatureSet(None): ("", recording.features)}
+    if not recording.trials:
+        warn("All trials were rejected. The view `rejections` has the reasons.")
+    tables: dict[FeatureSet, tuple[str, FeatureTable]] = {}
+    for windowing in dict.fromkeys(key.windowing for key in sets):
+        keys = [key for key in sets if key.windowing == windowing]
+        made = extract_tables(recording, [sets[key] for key in keys], windowing)
+        tables |= {key: (sets[key].stamp, table) for key, table in zip(keys, made, strict=True)}
+    empty = [key.name for key, (_, table) in tables.items() if not table.features]
+    if recording.trials and empty and (named or len(empty) == len(tables)):
+        who = ", ".join(empty) if named else "the default extractors"
+        warn(f"No features from {who}: the recording has no suitable channels.")
+    if not any(channel.bad for channel in recording.channels):
+        for key, (_, table) in tables.items():
+            if not np.isfinite(table.values).all():
+                warn(f"Some values of {key.name} are not finite, and are stored as NULL.")
+    return tables
+
+
+def _inherited_tables(
+    recording: Recording, sets: Mapping[FeatureSet, Extractor]
+) -> dict[FeatureSet, tuple[str, FeatureTable]]:
+    """A set that was not asked for this time must not keep a recording out of the catalog."""
+    try:
+        return _tables(recording, sets, named=False) if sets else {}
+    except EegregError as error:
+        if len(sets) == 1:
+            warn(f"The feature set {next(iter(sets)).name} is left out. {error}")
+            return {}
+    singly = (_inherited_tables(recording, {key: item}) for key, item in sets.items())
+    return {key: table for tables in singly for key, table in tables.items()}
+
+
+def _simulation_of(files: Sequence[Path]) -> str | None:
+    marker = files[0].with_name(SIMULATION_MARKER) if files else None
+    if marker is None or not marker.is_file():
+        return None
+    return " ".join(marker.read_text(encoding="utf-8", errors="replace")[:2000].split())

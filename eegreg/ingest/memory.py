@@ -1,0 +1,101 @@
+"""Recordings that are already in memory: arrays, MNE objects or `Recording`s."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import PrivateAttr
+
+from eegreg.components.reading import Reader, Source
+from eegreg.digests import digest_of
+from eegreg.errors import EegregError
+from eegreg.signals.channels import name_channels
+from eegreg.signals.recording import Recording, Trial
+
+
+class MemoryReader(Reader):
+    """Offers one recording that it was handed."""
+
+    name = "memory"
+    content: str = ""
+    """A fingerprint of the recording, which stands in for that of a file."""
+    _source: Source = PrivateAttr()
+    _recording: Recording = PrivateAttr()
+
+    @classmethod
+    def of(
+        cls, recording: Recording, name: str, subject: str, session: str | None
+    ) -> "MemoryReader":
+        described = {key: value for key, value in vars(recording).items() if key != "segments"}
+        table = [] if recording.features is None else [recording.features.values]
+        reader = cls(content=digest_of(*recording.segments, *table, described))
+        reader._source, reader._recording = Source(name, subject, (), session), recording
+        return reader
+
+    def changed(self) -> dict[str, Any]:
+        """The content belongs to one recording, and not to the identity of its dataset."""
+        return {}
+
+    def discover(self, path: Path) -> Iterable[Source]:
+        return [self._source]
+
+    def load(self, source: Source) -> Recording:
+        return self._recording
+
+
+def from_array(
+    data: ArrayLike, sfreq: float, channels: Sequence[str], tmin: float = 0
+) -> Recording:
+    """A recording from trials by channels by samples (or one trial), with EEG in microvolts.
+
+    `tmin` is the time of each trial's first sample: below 0, the trials begin with a baseline.
+    """
+    array = np.asarray(data, dtype=np.float64)
+    array = array[np.newaxis] if array.ndim == 2 else array
+    if array.ndim != 3 or array.shape[1] != len(channels):
+        raise EegregError(
+            f"The array has the shape {np.shape(data)}, but must be trials by {len(channels)} "
+            "channels by samples. Transpose it, or correct the list of channels."
+        )
+    if tmin > 0:
+        raise EegregError(f"Trials must include their onset, but tmin is {tmin}. Give 0 or less.")
+    lead = round(-tmin * sfreq)
+    trials = [
+        Trial(index + 1, segment=index, onset=lead, stop=array.shape[2], lead=lead)
+        for index in range(len(array))
+    ]
+    return Recording(list(array), sfreq, name_channels(channels), trials)
+
+
+def as_recording(data: Any) -> Recording:
+    if isinstance(data, Recording):
+        return data
+    if isinstance(data, np.ndarray | list):
+        raise EegregError(
+            "An array says nothing of its sampling rate or channels. Pass "
+            "eegreg.from_array(array, sfreq, channels)."
+        )
+    from eegreg.signals.from_mne import from_mne
+
+    return from_mne(data)
+
+
+def with_trial_labels(recording: Recording, labels: Mapping[str, Any]) -> Recording:
+    """Add labels, each one value for all trials or a value per trial."""
+    columns = {}
+    for name, values in labels.items():
+        columns[name] = [values] * len(recording.trials) if np.ndim(values) == 0 else list(values)
+        if len(columns[name]) != len(recording.trials):
+            raise EegregError(
+                f"The label {name} has {len(columns[name])} values for {len(recording.trials)} "
+                "trials. Give one for each trial."
+            )
+    trials = []
+    for index, trial in enumerate(recording.trials):
+        own = {name: values[index] for name, values in columns.items()}
+        stimulus = own.pop("stimulus", trial.stimulus)
+        trials.append(replace(trial, labels={**trial.labels, **own}, stimulus=stimulus))
+    return replace(recording, trials=trials)

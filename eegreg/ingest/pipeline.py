@@ -1,0 +1,203 @@
+"""`ingest` and `extract`: work out what is missing, compute it, and store it."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegreg.components.processing import Extractor
+from eegreg.errors import EegregError, warn
+from eegreg.ingest import request
+from eegreg.ingest.discovery import discover
+from eegreg.ingest.identity import Arrival, resolve_dataset
+from eegreg.ingest.jobs import Job, Work, run_job
+from eegreg.ingest.preparation import Preparation, SourceTrial
+from eegreg.ingest.results import Ingested, Tally, describe
+from eegreg.parallel.workers import Workers
+from eegreg.progress import progress
+from eegreg.regions import built_in_regions
+from eegreg.store import datasets
+from eegreg.store.connection import reading, writing
+from eegreg.store.datasets import Dataset, FeatureSet, StoredRecording
+from eegreg.store.writer import DatasetWriter, Entry
+from eegreg.subjects import choose_subjects
+
+logger = logging.getLogger("eegreg")
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """Brings requested feature sets into a catalog."""
+
+    catalog: Path
+    requested: Mapping[FeatureSet, Extractor]
+    named: bool
+    workers: Workers
+
+    def ingest(
+        self,
+        preparation: Preparation,
+        root: Path | None,
+        name: str | None,
+        subjects: Sequence[str] = (),
+        labels: Path | None = None,
+    ) -> Ingested:
+        """Read what lies at `root`, which is None for a reader of data in memory."""
+        place = root or Path()
+        sources, skipped = discover(preparation.reader, place)
+        steps = tuple(step.spec for step in preparation.steps)
+        wanted = Dataset(
+            name or preparation.reader.dataset_name(place), preparation.reader_spec, steps
+        )
+        existing = self._existing()
+        arrival = Arrival(wanted, root, preparation.group(sources))
+        dataset = resolve_dataset(arrival, name is not None, existing)
+        # Tables of labels or ratings stay with a dataset, so that leaving one out loses nothing.
+        options = dataset.file_options | preparation.file_options
+        if options != preparation.file_options:
+            reader = request.build_reader(preparation.reader, dict(options))
+            preparation = replace(preparation, reader=reader)
+            sources, skipped = discover(reader, place)
+        labels_path = str(labels.absolute()) if labels else dataset.labels_path
+        preparation = request.with_labels(preparation, labels_path, sources)
+        chosen = choose_subjects(subjects, (source.subject for source in sources))
+        stored = next((known for other, known in existing if other == dataset), {})
+        groups = preparation.group([source for source in sources if source.subject in chosen])
+        jobs = [
+            Job(key, group, root, preparation.stamp(group), stored.get(key))
+            for key, group in groups.items()
+        ]
+        dataset = replace(dataset, file_options=options, labels_path=labels_path)
+        return self._run(dataset, preparation, jobs, Tally(skipped=skipped), not subjects)
+
+    def extract(self, name: str | None) -> Ingested:
+        """Read a stored dataset's sources again, for more features."""
+        with reading(self.catalog) as store:
+            dataset = datasets.find_dataset(store, name)
+            stored = datasets.stored_recordings(store, dataset)
+        roots = list(dict.fromkeys(recording.root for recording in stored.values()))
+        if None in roots:
+            raise EegregError(
+                f"The dataset {dataset.name} came from memory, and the catalog keeps no signals. "
+                "Add its recordings again, naming the extractors in `extract`."
+            )
+        preparation = request.rebuild_preparation(dataset)
+        found = {}
+        for root in (Path(root) for root in roots if root):
+            if not root.exists():
+                raise EegregError(
+                    f"The sources of {dataset.name} are no longer at {root}. If they have moved, "
+                    "run its `eegreg ingest` command with the new path: nothing is computed again."
+                )
+            found[root] = discover(preparation.reader, root)[0]
+        sources = [source for listed in found.values() for source in listed]
+        preparation = request.with_labels(preparation, dataset.labels_path, sources)
+        jobs = [
+            Job(key, group, root, preparation.stamp(group), stored[key])
+            for root, listed in found.items()
+            for key, group in preparation.group(listed).items()
+            if key in stored and stored[key].root == str(root)
+        ]
+        gone = stored.keys() - {job.name for job in jobs}
+        tally = Tally(failures=dict.fromkeys(sorted(gone), "Its source file is gone. Put it back."))
+        return self._run(dataset, preparation, jobs, tally, check_labels=False)
+
+    def _existing(self) -> list[tuple[Dataset, dict[str, StoredRecording]]]:
+        if not self.catalog.exists():
+            return []
+        with reading(self.catalog) as store:
+            return [(d, datasets.stored_recordings(store, d)) for d in datasets.all_datasets(store)]
+
+    def _inherited(self, dataset: Dataset) -> dict[FeatureSet, Extractor]:
+        if dataset.dataset_id is None:
+            return {}
+        with reading(self.catalog) as store:
+            keys = [
+                key for key in datasets.feature_sets(store, dataset) if key not in self.requested
+            ]
+        return request.rebuild_sets(keys)
+
+    def _run(
+        self,
+        dataset: Dataset,
+        preparation: Preparation,
+        jobs: Sequence[Job],
+        tally: Tally,
+        check_labels: bool,
+    ) -> Ingested:
+        work = Work(preparation, self.requested, self.named)
+        pending = [job for job in jobs if not job.is_done(work)]
+        tally.counts["unchanged"] = len(jobs) - len(pending)
+        if any(job.stored is None or not job.missing(work) for job in pending):
+            work = replace(work, inherited=self._inherited(dataset))
+        source_trials: dict[str, Sequence[SourceTrial]] = {}
+        with ExitStack() as stack:
+            advance = stack.enter_context(progress("Reading recordings", len(pending)))
+            # The catalog is made only once there is something to put in it.
+            writer: DatasetWriter | None = None
+            for job, outcome in self.workers.map(
+                run_job, work, pending, work.components, ordered=True
+            ):
+                if outcome.entry is None:
+                    tally.failures[job.name] = outcome.failure
+                    logger.debug("%s", outcome.traceback)
+                else:
+                    if writer is None:
+                        store = stack.enter_context(writing(self.catalog))
+                        writer = DatasetWriter(store, dataset, built_in_regions)
+                    writer.write(outcome.entry, self._sets_of(job, outcome.entry))
+                    tally.note(_change(job, outcome.entry), outcome.entry)
+                    if outcome.source_trials:
+                        source_trials[job.name] = outcome.source_trials
+                advance()
+        tally.raise_if_all_failed()
+        if writer is None:
+            self._note_request(dataset, jobs)
+        tally.issue_warnings()
+        if preparation.labels and check_labels:
+            self._report_labels(preparation, dataset, jobs, source_trials)
+        with reading(self.catalog) as store:
+            return describe(store, dataset.name, tally)
+
+    def _sets_of(self, job: Job, entry: Entry | None = None) -> list[FeatureSet]:
+        held = {*(entry.tables if entry else ()), *(job.stored.extractions if job.stored else ())}
+        return [key for key in self.requested if key in held]
+
+    def _note_request(self, dataset: Dataset, jobs: Sequence[Job]) -> None:
+        with writing(self.catalog) as store:
+            DatasetWriter(store, dataset, built_in_regions).touch(self._sets_of(jobs[0]))
+
+    def _report_labels(
+        self,
+        preparation: Preparation,
+        dataset: Dataset,
+        jobs: Sequence[Job],
+        source_trials: Mapping[str, Sequence[SourceTrial]],
+    ) -> None:
+        assert preparation.labels is not None
+        unread = {job.name: job.sources[0] for job in jobs if job.name not in source_trials}
+        if unread and preparation.joins_subjects:
+            return
+        with reading(self.catalog) as store:
+            rows = store.rows(
+                "SELECT recording, trial, stimulus FROM trials WHERE dataset = $1 UNION ALL "
+                "SELECT recording, trial, stimulus FROM rejections WHERE dataset = $1",
+                dataset.name,
+            )
+        trials = [trial for listed in source_trials.values() for trial in listed]
+        trials += [
+            (unread[row["recording"]], row["trial"], row["stimulus"])
+            for row in rows
+            if row["recording"] in unread
+        ]
+        for sentence in preparation.labels.mismatches(trials):
+            warn(sentence)
+
+
+def _change(job: Job, entry: Entry) -> str:
+    if job.stored is None:
+        return "new"
+    if entry.description is not None:
+        return "changed"
+    return "extended" if entry.tables else "unchanged"

@@ -1,0 +1,204 @@
+"""From sources to a recording that is ready for extractors: load, label, inspect, preprocess."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegreg.components.processing import Step
+from eegreg.components.reading import Reader, Source
+from eegreg.components.spec import format_spec
+from eegreg.digests import digest_of
+from eegreg.errors import EegregError
+from eegreg.ingest.quality import inspect
+from eegreg.signals.recording import Recording, Trial
+from eegreg.store.datasets import TRIALS_PER_RECORDING
+from eegreg.store.writer import Description
+
+if TYPE_CHECKING:
+    from eegreg.ingest.labels import LabelTable
+
+SourceTrial = tuple[Source, int, str | None]
+_DIGEST_SAMPLES = 2048
+
+
+@dataclass(frozen=True)
+class Prepared:
+    recording: Recording
+    description: Description
+    source_trials: list[SourceTrial]
+    """Each trial as it was read, with its number and stimulus, before any step."""
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """A dataset's way of making recordings."""
+
+    reader: Reader
+    steps: Sequence[Step]
+    labels: "LabelTable | None" = None
+
+    @property
+    def file_options(self) -> dict[str, str]:
+        """The reader's options that are paths."""
+        return {key: str(value.absolute()) for key, value in self.reader if isinstance(value, Path)}
+
+    @property
+    def reader_spec(self) -> str:
+        options = {k: v for k, v in self.reader.changed().items() if k not in self.file_options}
+        return format_spec(self.reader.name, options)
+
+    @property
+    def joins_subjects(self) -> bool:
+        return any(step.whole_subject for step in self.steps)
+
+    def group(self, sources: Sequence[Source]) -> dict[str, list[Source]]:
+        """The sources of each recording that the catalog will hold, by its name."""
+        groups: dict[str, list[Source]] = {}
+        for source in sources:
+            groups.setdefault(source.subject if self.joins_subjects else source.name, []).append(
+                source
+            )
+        return groups
+
+    def stamp(self, sources: Sequence[Source]) -> str:
+        """A fingerprint of all but the files' content that shapes these sources' recording."""
+        options = self.reader.model_dump(mode="json", exclude=set(self.file_options))
+        return digest_of(
+            [self.reader.name, self.reader.version, options, [step.stamp for step in self.steps]],
+            [(s.name, s.subject, s.session, dict(s.labels)) for s in sources],
+            self.labels and [self.labels.digest(source) for source in sources],
+        )
+
+    def prepare(self, sources: Sequence[Source]) -> Prepared:
+        joint = next(
+            (n for n, step in enumerate(self.steps) if step.whole_subject), len(self.steps)
+        )
+        parts, source_trials, excerpts = [], [], []
+        faults: dict[str, str] = {}
+        for source in sources:
+            recording, found = inspect(self._load(source))
+            faults |= found
+            source_trials += [(source, t.number, t.stimulus) for t, _ in _all_trials(recording)]
+            excerpts += [segment[:, :_DIGEST_SAMPLES] for segment in recording.segments[:1]]
+            signal_digest = digest_of(*excerpts) if excerpts else None
+            parts.append(_through(self.steps[:joint], recording))
+        recording = _through(self.steps[joint:], _joined(parts))
+        description = Description(
+            sfreq=float(recording.sfreq) if recording.features is None else None,
+            passband=(_plain(recording.passband[0]), _plain(recording.passband[1])),
+            reference=recording.reference,
+            channels=recording.channels,
+            faults=faults,
+            trials=[(_storable(trial), reason) for trial, reason in _all_trials(recording)],
+            scales={
+                key: (float(low), float(high)) for key, (low, high) in recording.scales.items()
+            },
+            signal_digest=signal_digest,
+        )
+        return Prepared(recording, description, source_trials)
+
+    def _load(self, source: Source) -> Recording:
+        recording = self.reader.load(source)
+        if not isinstance(recording, Recording):
+            from eegreg.signals.from_mne import from_mne
+
+            recording = from_mne(recording)
+        if not recording.trials and not recording.rejected:
+            raise EegregError("It has no trial. Check the reader's options, such as --events.")
+
+        def labelled(trial: Trial) -> Trial:
+            return replace(trial, labels={**source.labels, **trial.labels})
+
+        recording = replace(
+            recording,
+            trials=[labelled(trial) for trial in recording.trials],
+            rejected=[(labelled(trial), reason) for trial, reason in recording.rejected],
+        )
+        return self.labels.apply(recording, source) if self.labels else recording
+
+
+def _through(steps: Sequence[Step], recording: Recording) -> Recording:
+    for step in steps:
+        if recording.features is not None:
+            raise EegregError(
+                f"The step {step.name} needs signals, and these are features. Leave out --step."
+            )
+        recording = step.apply(recording)
+        if not isinstance(recording, Recording):
+            raise EegregError(f"The step {step.name} must return an eegreg.Recording.")
+    return recording
+
+
+def _joined(parts: Sequence[Recording]) -> Recording:
+    """One subject's recordings as one, with trials numbered on from each to the next."""
+    whole = parts[0]
+    for part in parts[1:]:
+        if part.names != whole.names or not math.isclose(part.sfreq, whole.sfreq):
+            raise EegregError(
+                "The subject's recordings differ in channels or sampling rate, so they cannot be "
+                "joined. Put the steps pick or resample before the one that joins them."
+            )
+        after = max(trial.number for trial, _ in _all_trials(whole)), len(whole.segments)
+        whole = replace(
+            whole,
+            segments=[*whole.segments, *part.segments],
+            channels=[
+                a if a.bad else b for a, b in zip(whole.channels, part.channels, strict=True)
+            ],
+            trials=[*whole.trials, *(_moved(trial, *after) for trial in part.trials)],
+            rejected=[*whole.rejected, *((_moved(t, *after), why) for t, why in part.rejected)],
+        )
+    return whole
+
+
+def _moved(trial: Trial, numbers: int, segments: int) -> Trial:
+    baseline = None if trial.baseline_segment is None else trial.baseline_segment + segments
+    return replace(
+        trial,
+        number=trial.number + numbers,
+        segment=trial.segment + segments,
+        baseline_segment=baseline,
+    )
+
+
+def _all_trials(recording: Recording) -> list[tuple[Trial, str | None]]:
+    """Kept and rejected trials. A rejected one whose number a step reused gets another."""
+    trials: list[tuple[Trial, str | None]] = [(trial, None) for trial in recording.trials]
+    taken = {trial.number for trial in recording.trials}
+    spare = max((*taken, *(trial.number for trial, _ in recording.rejected)), default=0)
+    for trial, reason in recording.rejected:
+        if trial.number in taken:
+            spare += 1
+            trial, reason = replace(trial, number=spare), f"{reason} (trial {trial.number} as read)"
+        taken.add(trial.number)
+        trials.append((trial, reason))
+    return sorted(trials, key=lambda pair: pair[0].number)
+
+
+def _storable(trial: Trial) -> Trial:
+    if not 0 < trial.number < TRIALS_PER_RECORDING:
+        raise EegregError(
+            f"A trial has the number {trial.number}. Number trials from 1 to "
+            f"{TRIALS_PER_RECORDING - 1} within each recording."
+        )
+    stimulus = None if trial.stimulus is None else str(trial.stimulus)
+    labels = _plain_labels(trial.labels)
+    return replace(trial, number=int(trial.number), stimulus=stimulus, labels=labels)
+
+
+def _plain_labels(labels: Mapping[str, object]) -> dict[str, float | str]:
+    plain: dict[str, float | str] = {}
+    for name, value in labels.items():
+        if isinstance(value, numbers.Real):
+            if math.isfinite(value):
+                plain[str(name)] = float(value)
+        elif value is not None and str(value):
+            plain[str(name)] = str(value)
+    return plain
+
+
+def _plain(number: float | None) -> float | None:
+    return None if number is None else float(number)

@@ -1,0 +1,151 @@
+"""What `ingest` and `extract` report."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from eegreg.components.reading import Skipped
+from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
+from eegreg.errors import EegregError, listing, warn
+from eegreg.store.connection import Store
+from eegreg.store.writer import Entry
+from eegreg.text.ids import natural_key
+
+_CHANGES = {
+    "new": "new",
+    "changed": "changed and read again",
+    "extended": "given more features",
+    "unchanged": "already up to date",
+}
+_MOST_WARNINGS = 20
+
+
+@dataclass
+class Tally:
+    """What happened to each recording of an ingest."""
+
+    skipped: Sequence[Skipped] = ()
+    failures: dict[str, str] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+    warnings: list[tuple[str, str]] = field(default_factory=list)
+
+    def note(self, change: str, entry: Entry) -> None:
+        self.counts[change] += 1
+        self.warnings += [(entry.name, message) for message in entry.warnings]
+
+    def raise_if_all_failed(self) -> None:
+        if self.failures and not self.counts.total():
+            lines = _by_message(self.failures.items())
+            raise EegregError("\n".join(["No recording could be stored.", *lines[:_MOST_WARNINGS]]))
+
+    def issue_warnings(self) -> None:
+        lines = _by_message(self.warnings)
+        for line in lines[:_MOST_WARNINGS]:
+            warn(line)
+        if len(lines) > _MOST_WARNINGS:
+            warn(f"{len(lines) - _MOST_WARNINGS} more warnings are in the view `recordings`.")
+        for line in _by_message(self.failures.items()):
+            warn(f"Not stored: {line}")
+
+
+@dataclass(frozen=True, repr=False)
+class Ingested(Result):
+    """A dataset as it stands after `ingest` or `extract`, and what the call did to it."""
+
+    dataset: str
+    simulated: bool
+    subjects: int
+    recordings: int
+    trials: int
+    features: int
+    values: int
+    labels: list[str]
+    changes: dict[str, int]
+    """How many recordings were new, changed, extended or unchanged."""
+    rejections: list[dict[str, Any]]
+    """Rejected trials per subject and class."""
+    failures: dict[str, str]
+    """Recordings that could not be stored, with the cause."""
+    skipped: dict[str, str]
+    """Files that the reader passed over, with the reason."""
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def _blocks(self) -> Sequence[Block]:
+        changes = [f"{n:,} {_CHANGES[change]}" for change, n in self.changes.items() if n]
+        sizes = (
+            counted(self.subjects, "subject"),
+            counted(self.trials, "trial"),
+            counted(self.features, "feature"),
+            counted(self.values, "value"),
+        )
+        blocks: list[Block] = [
+            Heading(f"{self.dataset}{' (simulated)' * self.simulated}: {', '.join(sizes)}"),
+            f"Recordings: {', '.join(changes)}.",
+            f"Labels: {listing(self.labels) or 'none; add some with --labels'}.",
+        ]
+        if self.skipped:
+            blocks.append(
+                f"Passed over {counted(len(self.skipped), 'file')}; --dry-run lists them."
+            )
+        if self.rejections:
+            total = sum(row["rejected"] for row in self.rejections)
+            blocks += [Heading(f"{counted(total, 'trial')} rejected"), Rows.of(self.rejections)]
+        if self.failures:
+            blocks.append(f"Failed, and not stored: {listing(self.failures, most=100)}.")
+        if self.labels:
+            target = None if len(self.labels) == 1 or "valence" in self.labels else self.labels[0]
+            options = {"method": "rf", "cross_subject": self.subjects > 1, "target": target}
+            blocks += ["Next:", Command(command_line("select", **options, dataset=self.dataset))]
+        return blocks
+
+
+def describe(store: Store, dataset: str, tally: Tally) -> Ingested:
+    (totals,) = store.rows(
+        """
+        SELECT simulated, subjects, recordings,
+            (SELECT count(*) FROM trials WHERE dataset = $1) AS trials,
+            (SELECT count(*) FROM _store.features JOIN _store.feature_sets USING (set_id)
+             WHERE dataset_id = d.dataset_id AND requested IS NOT NULL) AS features,
+            (SELECT coalesce(sum(n_rows::BIGINT * n_features), 0)
+             FROM _store.extractions JOIN _store.feature_sets USING (set_id)
+             WHERE dataset_id = d.dataset_id) AS "values"
+        FROM datasets JOIN _store.datasets d ON d.name = dataset WHERE dataset = $1
+        """,
+        dataset,
+    )
+    labels = store.column(
+        "SELECT DISTINCT label FROM labels JOIN trials USING (trial_id) WHERE dataset = ? "
+        "ORDER BY 1",
+        dataset,
+    )
+    rejections = store.rows(
+        """
+        SELECT subject, class, count(*) AS rejected FROM (
+            SELECT subject, (
+                SELECT string_agg(category, ', ' ORDER BY label) FROM _store.labels l
+                WHERE l.trial_id = r.trial_id
+            ) AS class FROM rejections r WHERE dataset = ?
+        ) GROUP BY ALL ORDER BY class
+        """,
+        dataset,
+    )
+    return Ingested(
+        dataset=dataset,
+        **totals,
+        labels=labels,
+        changes={change: tally.counts[change] for change in _CHANGES},
+        rejections=sorted(rejections, key=lambda row: natural_key(row["subject"])),
+        failures=tally.failures,
+        skipped={str(item.path): item.reason for item in tally.skipped},
+    )
+
+
+def _by_message(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """One line per distinct message, naming the recordings that gave it."""
+    names: dict[str, list[str]] = {}
+    for name, message in pairs:
+        names.setdefault(message, []).append(name)
+    return [f"{listing(recordings, most=2)}: {message}" for message, recordings in names.items()]

@@ -1,0 +1,1 @@
+"""Spreads tasks over threads, processes or a Dask cluster."""
