@@ -1,0 +1,177 @@
+"""Compares runs on the same folds."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegreg.arrays import Floats
+from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
+from eegreg.errors import listing
+from eegreg.selection.run import SIGNIFICANCE, Run
+from eegreg.store.connection import Store
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Result):
+    """Runs with a name each, and a paired test over subjects for every pair of them."""
+
+    runs: dict[str, Run]
+    pairs: list[dict[str, Any]]
+    """`first` and `second`, the mean `difference` in balanced accuracy, Cohen's `d` of the paired
+    differences, `p_value`, `p_holm` over all pairs, and the `overlap` of their selections."""
+
+    @property
+    def verdict(self) -> str:
+        """Whether any of the runs can be told apart."""
+        tested = [pair for pair in self.pairs if pair["p_holm"] is not None]
+        if not tested:
+            return "A paired test needs at least three subjects, so these cannot be told apart."
+        differing = [pair for pair in tested if pair["p_holm"] <= SIGNIFICANCE]
+        if not differing:
+            return (
+                "These cannot be told apart: no pair differs once corrected for "
+                f"{counted(len(tested), 'comparison')} (Holm). Their order may be luck."
+            )
+        wins = (
+            "{} beats {}".format(*(p["first"], p["second"])[:: 1 if p["difference"] > 0 else -1])
+            for p in differing
+        )
+        return f"After Holm's correction, {listing(wins, most=6)}. No other pair can be told apart."
+
+    def to_json(self) -> dict[str, Any]:
+        runs = [{"name": name, **run.to_json()} for name, run in self.runs.items()]
+        return {"runs": runs, "pairs": self.pairs, "verdict": self.verdict}
+
+    def table(self) -> Rows:
+        """A row per run, best first, each set against the best."""
+        ranked = sorted(self.runs, key=lambda name: -self.runs[name].balanced_accuracy)
+        pairs = {frozenset((pair["first"], pair["second"])): pair for pair in self.pairs}
+        records = []
+        for name in ranked:
+            run, pair = self.runs[name], pairs.get(frozenset((name, ranked[0])), {})
+            sign = 1 if pair.get("first") == name else -1
+            interval = run.intervals.get("balanced_accuracy")
+            records.append(
+                {
+                    "run": run.run_id,
+                    "name": name,
+                    "balanced": f"{run.balanced_accuracy:.3f}",
+                    "95% interval": interval and "{:.2f} to {:.2f}".format(*interval),
+                    "accuracy": f"{run.accuracy:.3f}",
+                    "published": _figure(run.published_accuracy, ".3f"),
+                    "p chance": _figure(run.p_value, ".3f"),
+                    "size": f"{run.mean_selected:.1f}",
+                    "stability": _figure(run.stability, ".2f"),
+                    "d": _figure(pair.get("d") and sign * pair["d"], "+.2f"),
+                    "p Holm": _figure(pair.get("p_holm"), ".3f"),
+                    "overlap": _figure(pair.get("overlap"), ".2f"),
+                }
+            )
+        return Rows.of(records, [key for key in records[0] if any(row[key] for row in records)])
+
+    def _blocks(self) -> Sequence[Block]:
+        first = next(iter(self.runs.values()))
+        data = first.dataset + " (simulated data)" * first.simulated
+        same = len({run.folds_digest for run in self.runs.values()}) == 1
+        notes = dict.fromkeys(note for run in self.runs.values() for note in run.notes)
+        skipped = dict.fromkeys(subject for run in self.runs.values() for subject in run.skipped)
+        return [
+            Heading(
+                f"{first.target} in {data}: {first.design['cv']}, "
+                f"{counted(first.n_subjects, 'subject')}"
+            ),
+            self.table(),
+            f"Chance is {first.chance:.3f} and the majority baseline {first.baseline:.3f}. "
+            "Cohen's d, "
+            "p Holm (paired t-test over subjects) and the overlap of selections are against "
+            "the first row.",
+            self.verdict,
+            *([] if same else ["The runs' folds differ, so only their subjects are paired."]),
+            *([f"Skipped for too few trials: {listing(skipped)}."] if skipped else []),
+            *notes,
+            Heading("Next"),
+            Command(
+                command_line(
+                    "report", *(r.run_id for r in self.runs.values()), output="report.html"
+                )
+            ),
+        ]
+
+
+def compare_runs(store: Store, runs: dict[str, Run]) -> Comparison:
+    """Test every pair. Correcting over all of them allows for picking the best afterwards."""
+    chosen = {name: _selection_weights(store, run) for name, run in runs.items()}
+    pairs = [
+        {
+            "first": first,
+            "second": second,
+            **paired_test(*_shared_scores(runs[first], runs[second])),
+            "overlap": _overlap(chosen[first], chosen[second]),
+        }
+        for first, second in itertools.combinations(runs, 2)
+    ]
+    tested = [pair for pair in pairs if pair["p_value"] is not None]
+    for pair in pairs:
+        pair["p_holm"] = None
+    for pair, corrected in zip(tested, holm([pair["p_value"] for pair in tested]), strict=True):
+        pair["p_holm"] = corrected
+    return Comparison(runs, pairs)
+
+
+def paired_test(first: Floats, second: Floats) -> dict[str, Any]:
+    """The mean `difference`, Cohen's `d` of the differences, and the two-sided `p_value`."""
+    from scipy.special import stdtr
+
+    gaps = first - second
+    difference = float(gaps.mean()) if len(gaps) else None
+    if len(gaps) < 3:
+        return {"difference": difference, "d": None, "p_value": None}
+    spread = float(gaps.std(ddof=1))
+    if spread < 1e-12:
+        # With no spread there is no t, and only the agreement of the signs speaks.
+        p_value = 1.0 if abs(gaps[0]) < 1e-12 else 2.0 ** (1 - len(gaps))
+        return {"difference": difference, "d": None, "p_value": p_value}
+    d = float(gaps.mean()) / spread
+    p_value = 2 * float(stdtr(len(gaps) - 1, -abs(d) * math.sqrt(len(gaps))))
+    return {"difference": difference, "d": d, "p_value": p_value}
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(
+        np.array(p_values)[order] * np.arange(len(order), 0, -1)
+    )
+    return [min(1.0, float(value)) for value in corrected]
+
+
+def _shared_scores(first: Run, second: Run) -> tuple[Floats, Floats]:
+    one, other = (
+        {s["subject"]: s["balanced_accuracy"] for s in run.subjects} for run in (first, second)
+    )
+    shared = [subject for subject in one if subject in other]
+    return np.array([one[s] for s in shared]), np.array([other[s] for s in shared])
+
+
+def _selection_weights(store: Store, run: Run) -> dict[tuple[str | None, int], float]:
+    rows = store.rows(
+        "SELECT subject, feature_id, sum(weight) AS weight FROM selections "
+        "WHERE run_id = ? AND fold IS NOT NULL GROUP BY ALL ORDER BY ALL",
+        run.run_id,
+    )
+    return {(row["subject"], row["feature_id"]): row["weight"] for row in rows}
+
+
+def _overlap(first: dict[Any, float], second: dict[Any, float]) -> float | None:
+    """Jaccard's index, weighted by how often the folds chose each feature."""
+    shared = sum(min(weight, second.get(key, 0.0)) for key, weight in first.items())
+    either = sum(first.values()) + sum(second.values()) - shared
+    return shared / either if either else None
+
+
+def _figure(value: float | None, form: str) -> str | None:
+    return None if value is None else format(value, form)

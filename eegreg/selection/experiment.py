@@ -1,0 +1,131 @@
+"""A run's data and design, as workers get them, and the training part of any of its folds."""
+
+import functools
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegreg.arrays import Floats, Integers, Mask
+from eegreg.components.learning import Classifier, Folds
+from eegreg.selection.procedure import Model, Procedure
+from eegreg.selection.scaling import Scaler
+from eegreg.selection.searches import Training
+from eegreg.selection.splits import Scheme, Scope, Trials
+
+ALL_DATA = 0
+"""The fold number of the fit on all of a model's trials. Outer folds count from 1."""
+
+
+@dataclass(frozen=True)
+class Cap:
+    """For scoring ever fewer electrodes: each feature's two sites (one twice), and the sizes."""
+
+    sites: Integers
+    sizes: Sequence[int]
+    most: int | None = None
+    """The limit that the user set on the sizes below the full cap."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    X: Floats
+    trial_of_row: Integers
+    trials: Trials
+    n_classes: int
+    models: Sequence[tuple[str | None, Integers]]
+    """Whose model each is (None for everyone's), and its trials."""
+    procedure: Procedure
+    scheme: Scheme
+    scope: Scope
+    seed: int
+    balanced: bool = True
+    as_published: bool = False
+    pooled_tuning: bool = False
+    cap: Cap | None = None
+
+    def seed_for(self, model: int | None, *purpose: object) -> int:
+        """A seed that depends on the subject's name, and not on who else is in the run."""
+        owner = None if model is None else self.models[model][0]
+        return zlib.crc32(repr((self.seed, owner, *purpose)).encode()) >> 1
+
+    def folds(self, model: int) -> list[tuple[Integers, Integers]]:
+        """The training and test trials of a model's outer folds."""
+        own = self.models[model][1]
+        rng = np.random.default_rng(self.seed_for(model, "folds"))
+        return [(own[a], own[b]) for a, b in self.scheme.outer(self.trials[own], self.scope, rng)]
+
+    def rows_of(self, trials: Integers) -> Integers:
+        if len(self.trial_of_row) == len(self.trials.y):
+            return trials
+        return np.flatnonzero(np.isin(self.trial_of_row, trials))
+
+    def permuted(self, number: int) -> "Experiment":
+        """Labels shuffled among each subject's trials, or among subjects if each has one class."""
+        rng = np.random.default_rng(self.seed_for(None, "permutation", number))
+        y, subjects = self.trials.y, self.trials.subject
+        first = np.unique(subjects, return_index=True)[1]
+        if (y == y[first][subjects]).all():
+            shuffled = rng.permutation(y[first])[subjects]
+        else:
+            shuffled = np.empty_like(y)
+            shuffled[np.argsort(subjects, kind="stable")] = y[
+                np.lexsort((rng.random(len(y)), subjects))
+            ]
+        return replace(self, trials=replace(self.trials, y=shuffled))
+
+
+class Part:
+    """Training trials, imputed and standardised. Nothing else of the experiment is read here."""
+
+    def __init__(self, experiment: Experiment, trials: Integers, seed: int) -> None:
+        self._experiment = experiment
+        self._trials = experiment.trials[trials]
+        rows = experiment.rows_of(trials)
+        self._trial_of_row = np.searchsorted(trials, experiment.trial_of_row[rows])
+        y = self._trials.y[self._trial_of_row]
+        counts = np.bincount(y, minlength=1)
+        self.classes = np.flatnonzero(counts)
+        self.majority = int(counts.argmax())
+        self.scaler, X = Scaler.fit(experiment.X[rows])
+        groups = self._trial_of_row
+        if experiment.scope == "across" and np.ptp(self._trials.subject):
+            groups = np.unique(self._trials.subject, return_inverse=True)[1][self._trial_of_row]
+        inner = functools.cache(
+            functools.partial(_inner, experiment, self._trials, self._trial_of_row, seed)
+        )
+        self.training = Training(X, np.searchsorted(self.classes, y), groups, seed, inner)
+
+    @property
+    def can_learn(self) -> bool:
+        return len(self.classes) > 1 and len(self.scaler.columns) > 0
+
+    def fit(self, classifier: Classifier, chosen: Integers) -> Model:
+        """A model of the chosen columns, which index those that vary in this part."""
+        if not self.can_learn or not len(chosen):
+            return Model(None, self.classes, self.majority)
+        estimator = classifier.fit(*self.training.of_columns(chosen).arguments)
+        return Model(estimator, self.classes, self.majority)
+
+    def positions(self, columns: Integers) -> Integers:
+        """Where the matrix's columns are among those that vary here; others are left out."""
+        return np.searchsorted(self.scaler.columns, columns[np.isin(columns, self.scaler.columns)])
+
+
+def _inner(
+    experiment: Experiment, trials: Trials, trial_of_row: Integers, seed: int, k: int
+) -> Folds | None:
+    splits = experiment.scheme.inner(trials, experiment.scope, k, np.random.default_rng(seed))
+    return folds_of_rows(splits, trial_of_row, experiment.balanced)
+
+
+def folds_of_rows(
+    splits: Sequence[tuple[Mask, Mask]], trial_of_row: Integers, balanced: bool
+) -> Folds | None:
+    if not splits:
+        return None
+    train, test = (
+        np.array(masks).take(trial_of_row, axis=1) for masks in zip(*splits, strict=True)
+    )
+    return Folds(train, test, balanced)

@@ -1,0 +1,120 @@
+"""Scores of predictions, their intervals, and the stability of selections."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from eegreg.arrays import Floats, Integers
+
+_Z = 1.959963984540054
+
+
+def confusions(units: Integers, truth: Integers, predicted: Integers, n_classes: int) -> Floats:
+    """Counts as units by true class by predicted class, for the units that occur, in order."""
+    cells = (units * n_classes + truth) * n_classes + predicted
+    counts = np.bincount(cells, minlength=(units.max() + 1) * n_classes**2).astype(float)
+    matrices = counts.reshape(-1, n_classes, n_classes)
+    occurring: Floats = matrices[matrices.any(axis=(1, 2))]
+    return occurring
+
+
+def has_one_class_each(matrices: Floats) -> bool:
+    return bool((np.count_nonzero(matrices.sum(axis=2), axis=1) == 1).all())
+
+
+def by_subject_or_pooled(matrices: Floats) -> Floats:
+    """Subjects with one class each have no score of their own, so their predictions are pooled."""
+    return matrices.sum(axis=0, keepdims=True) if has_one_class_each(matrices) else matrices
+
+
+def accuracy(matrices: Floats) -> float:
+    matrices = by_subject_or_pooled(matrices)
+    return float(np.mean(np.einsum("ucc->u", matrices) / matrices.sum(axis=(1, 2))))
+
+
+def balanced_accuracy(matrices: Floats) -> float:
+    """Each class's recall as the mean over the subjects who have it, then the mean of those.
+
+    That is the mean of the subjects' own scores where all have every class. Where some lack one,
+    it still gives a constant answer exactly chance.
+    """
+    matrices = by_subject_or_pooled(matrices)
+    totals = matrices.sum(axis=2)
+    recalls = np.einsum("ucc->uc", matrices) / np.maximum(totals, 1)
+    holders = np.count_nonzero(totals, axis=0)
+    return float(np.mean(recalls.sum(axis=0)[holders > 0] / holders[holders > 0]))
+
+
+def macro_f1(matrices: Floats) -> float:
+    matrices = by_subject_or_pooled(matrices)
+    totals = matrices.sum(axis=1) + matrices.sum(axis=2)
+    scores = 2 * np.einsum("ucc->uc", matrices) / np.maximum(totals, 1)
+    return float(np.mean(scores.sum(axis=1) / np.count_nonzero(totals, axis=1)))
+
+
+def auc(truth: Integers, confidence: Floats) -> float:
+    """The mean area under each class's ROC curve against the rest; NaN where there is none."""
+    present = np.unique(truth)
+    if len(present) < 2 or np.isnan(confidence).any():
+        return math.nan
+    areas = []
+    for number in present:
+        own, rest = (
+            confidence[truth == number, number],
+            np.sort(confidence[truth != number, number]),
+        )
+        beaten = np.searchsorted(rest, own, "left") + np.searchsorted(rest, own, "right")
+        areas.append(beaten.mean() / 2 / len(rest))
+    return float(np.mean(areas))
+
+
+def correlation(first: Floats, second: Floats) -> float:
+    if len(first) < 3 or not (np.ptp(first) > 0 and np.ptp(second) > 0):
+        return math.nan
+    return float(np.corrcoef(first, second)[0, 1])
+
+
+def mean_of_known(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else math.nan
+
+
+def jackknife_error(statistic: Callable[[Integers], float], n_units: int) -> float:
+    """The standard error from leaving out each unit. For a mean, that is SD / sqrt(n)."""
+    if n_units < 2:
+        return math.nan
+    everyone = np.arange(n_units)
+    values = np.array([statistic(np.delete(everyone, unit)) for unit in everyone])
+    return math.sqrt((n_units - 1) * values.var())
+
+
+def t_interval(value: float, error: float, n_units: int) -> tuple[float, float]:
+    from scipy.special import stdtrit
+
+    reach = float(stdtrit(max(1, n_units - 1), 0.975)) * error
+    return value - reach, value + reach
+
+
+def wilson_interval(share: float, n: float) -> tuple[float, float]:
+    """The 95% interval of a share among `n` independent trials."""
+    centre = (share + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
+    reach = _Z * math.sqrt(share * (1 - share) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
+    return centre - reach, centre + reach
+
+
+def p_value(observed: float, null: Sequence[float]) -> float:
+    # Equal scores may differ in their last bits, having been summed in another order.
+    return (1 + sum(score >= observed - 1e-12 for score in null)) / (1 + len(null))
+
+
+def stability(selections: Sequence[Sequence[int]], n_features: int) -> float:
+    """Nogueira's index: 1 for equal selections, about 0 for random ones, NaN where undefined."""
+    n_folds = len(selections)
+    chosen = np.array([column for selection in selections for column in selection], dtype=np.int64)
+    shares = np.bincount(chosen, minlength=n_features) / n_folds
+    density = len(chosen) / n_folds / n_features
+    if n_folds < 2 or density in (0, 1):
+        return math.nan
+    variance = n_folds / (n_folds - 1) * np.mean(shares * (1 - shares))
+    return float(1 - variance / (density * (1 - density)))

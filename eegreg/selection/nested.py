@@ -1,0 +1,237 @@
+"""The tasks of a nested evaluation. Their results are plain JSON, so that they can be saved."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, NotRequired, TypedDict
+
+import numpy as np
+
+from eegreg.arrays import Floats, Integers
+from eegreg.components.learning import Classifier
+from eegreg.selection.experiment import ALL_DATA, Cap, Experiment, Part, folds_of_rows
+from eegreg.selection.metrics import balanced_accuracy, confusions
+from eegreg.selection.procedure import tune
+from eegreg.selection.searches import Ranking
+
+
+class Task(NamedTuple):
+    """A `fit` of a model's fold, a `tuning` for everyone's fold, or a whole `permutation`."""
+
+    kind: str
+    number: int
+    model: int = 0
+    tuning: dict[str, Any] | None = None
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.model} {self.number}"
+
+
+class Fit(TypedDict):
+    """What one fold chose and predicted. Columns and rows are those of the matrix."""
+
+    columns: list[int]
+    ranks: list[int]
+    scores: list[float]
+    classifier: str
+    majority: int
+    rows: NotRequired[list[int]]
+    predicted: NotRequired[list[int]]
+    confidence: NotRequired[list[list[float]]]
+    curve: NotRequired[list[list[int]]]
+    """Predictions for each number of features or of electrodes."""
+    electrodes: NotRequired[list[int]]
+    published: NotRequired[list[list[int]]]
+    """For all folds' test rows in turn: the chosen features' predictions, then the curve's."""
+
+
+def run_task(experiment: Experiment, task: Task) -> Any:
+    if task.kind == "permutation":
+        return _permutation(experiment.permuted(task.number))
+    if task.kind == "tuning":
+        return pooled_tuning(experiment, task.number)
+    if task.number == ALL_DATA:
+        return fit_all_data(experiment, task.model, task.tuning)
+    train, test = experiment.folds(task.model)[task.number - 1]
+    return fit_fold(
+        experiment, train, test, experiment.seed_for(task.model, task.number), task.tuning
+    )
+
+
+def fit_fold(
+    experiment: Experiment,
+    train: Integers,
+    test: Integers,
+    seed: int,
+    tuning: dict[str, Any] | None = None,
+    brief: bool = False,
+) -> Fit:
+    """Learn from the training trials, then predict the test trials, whose labels are never read."""
+    part = Part(experiment, train, seed)
+    fit, ranking, chosen, classifier = _learn(experiment, part, tuning)
+    rows = experiment.rows_of(test)
+    values = experiment.X[rows]
+    model, scaled = part.fit(classifier, chosen), part.scaler.transform(values, chosen)
+    fit["rows"], fit["predicted"] = rows.tolist(), model.predict(scaled).tolist()
+    if brief:
+        return fit
+    fit["confidence"] = model.confidence(scaled, experiment.n_classes).tolist()
+    if experiment.cap is None:
+        sizes = experiment.procedure.search.curve_sizes(experiment.X.shape[1])
+        subsets = [ranking.order[:size] for size in sizes]
+    else:
+        subsets = _subsets_by_cap(experiment, experiment.cap, part, ranking)
+    base = _classifier(experiment, tuning)
+    fit["curve"] = [
+        fit["predicted"]
+        if np.array_equal(subset, chosen)
+        else _predict(part, _tuned(base, part, subset), subset, values)
+        for subset in subsets
+    ]
+    return fit
+
+
+def fit_all_data(experiment: Experiment, model: int, tuning: dict[str, Any] | None) -> Fit:
+    """The selection to report, which no score rests on but the as-published one."""
+    part = Part(experiment, experiment.models[model][1], experiment.seed_for(model, ALL_DATA))
+    fit, ranking, chosen, _ = _learn(experiment, part, tuning)
+    if experiment.cap is not None:
+        fit["electrodes"] = _electrode_order(
+            experiment.cap.sites[part.scaler.columns[ranking.order]]
+        )
+    if experiment.as_published:
+        sizes = experiment.procedure.search.curve_sizes(experiment.X.shape[1])
+        subsets = [chosen, *(ranking.order[:size] for size in sizes)]
+        fit["published"] = _as_published(experiment, model, part, subsets, tuning)
+    return fit
+
+
+def pooled_tuning(experiment: Experiment, fold: int) -> dict[str, Any]:
+    """The classifier's parameters, tuned on all subjects' trials but those that this fold tests."""
+    tested = [
+        folds[fold - 1][1]
+        for model in range(len(experiment.models))
+        if 0 < fold <= len(folds := experiment.folds(model))
+    ]
+    trials = np.setdiff1d(experiment.trials.trial, np.concatenate([[], *tested]))
+    part = Part(experiment, trials, experiment.seed_for(None, "tuning", fold))
+    everything = np.arange(len(part.scaler.columns))
+    return _tuned(experiment.procedure.classifier, part, everything).model_dump(mode="json")
+
+
+def _learn(
+    experiment: Experiment, part: Part, tuning: dict[str, Any] | None
+) -> tuple[Fit, Ranking, Integers, Classifier]:
+    procedure, classifier = experiment.procedure, _classifier(experiment, tuning)
+    chosen = np.empty(0, dtype=np.int64)
+    ranking = Ranking(chosen, np.empty(0))
+    if part.can_learn:
+        ranking = procedure.search.rank(procedure.selector, part.training)
+        chosen = procedure.search.choose(procedure.selector, classifier, part.training, ranking)
+    classifier = _tuned(classifier, part, chosen)
+    ranks = np.empty_like(ranking.order)
+    ranks[ranking.order] = np.arange(1, len(ranks) + 1)
+    fit = Fit(
+        columns=part.scaler.columns[chosen].tolist(),
+        ranks=ranks[chosen].tolist(),
+        scores=ranking.scores[chosen].tolist(),
+        classifier=classifier.spec if classifier is not procedure.classifier else "",
+        majority=part.majority,
+    )
+    return fit, ranking, chosen, classifier
+
+
+def _classifier(experiment: Experiment, tuning: dict[str, Any] | None) -> Classifier:
+    classifier = experiment.procedure.classifier
+    return classifier if tuning is None else type(classifier)(**tuning)
+
+
+def _tuned(classifier: Classifier, part: Part, chosen: Integers) -> Classifier:
+    if classifier.tunes and part.can_learn and len(chosen):
+        return tune(classifier, part.training.of_columns(chosen))
+    return classifier
+
+
+def _predict(part: Part, classifier: Classifier, chosen: Integers, values: Floats) -> list[int]:
+    model = part.fit(classifier, chosen)
+    predicted: list[int] = model.predict(part.scaler.transform(values, chosen)).tolist()
+    return predicted
+
+
+def _electrode_order(sites_best_first: Integers) -> list[int]:
+    """Electrodes in the order in which the ranked features first need them."""
+    return list(dict.fromkeys(sites_best_first.ravel().tolist()))
+
+
+def _subsets_by_cap(
+    experiment: Experiment, cap: Cap, part: Part, ranking: Ranking
+) -> list[Integers]:
+    """For each number of electrodes, what the search chooses from the features that they allow."""
+    procedure, sites = experiment.procedure, cap.sites[part.scaler.columns]
+    electrodes = _electrode_order(sites[ranking.order])
+    subsets = []
+    for size in cap.sizes:
+        allowed = np.flatnonzero(np.isin(sites, electrodes[:size]).all(axis=1))
+        if len(allowed):
+            order = np.searchsorted(allowed, ranking.order[np.isin(ranking.order, allowed)])
+            narrowed = part.training.of_columns(allowed), Ranking(order, ranking.scores[allowed])
+            allowed = allowed[
+                procedure.search.choose(procedure.selector, procedure.classifier, *narrowed)
+            ]
+        subsets.append(allowed)
+    return subsets
+
+
+def _as_published(
+    experiment: Experiment,
+    model: int,
+    whole: Part,
+    subsets: Sequence[Integers],
+    tuning: dict[str, Any] | None,
+) -> list[list[int]]:
+    """The papers' leak: cross-validate features and parameters that all the data have chosen."""
+    own, folds = experiment.models[model][1], experiment.folds(model)
+    splits = [
+        (np.isin(own, train), np.isin(own, test))
+        for train, test in folds
+        if len(np.unique(experiment.trials.y[train])) == len(whole.classes)
+    ]
+    trial_of_row = np.searchsorted(own, experiment.trial_of_row[experiment.rows_of(own)])
+    outer = folds_of_rows(splits, trial_of_row, experiment.balanced)
+    on_outer = replace(whole.training, inner=lambda _: outer)
+    base = _classifier(experiment, tuning)
+    classifiers = [tune(base, on_outer.of_columns(s)) if len(s) else base for s in subsets]
+    predictions: list[list[int]] = [[] for _ in subsets]
+    for number, (train, test) in enumerate(folds, start=1):
+        part = Part(experiment, train, experiment.seed_for(model, number))
+        values = experiment.X[experiment.rows_of(test)]
+        for subset, classifier, predicted in zip(subsets, classifiers, predictions, strict=True):
+            predicted += _predict(
+                part, classifier, part.positions(whole.scaler.columns[subset]), values
+            )
+    return predictions
+
+
+def _permutation(experiment: Experiment) -> dict[str, Any]:
+    """The whole nested procedure once more: its balanced accuracy, and what its folds chose."""
+    tunings: dict[int, dict[str, Any]] = {}
+    rows, predicted = [], []
+    weights: Counter[int] = Counter()
+    for model in range(len(experiment.models)):
+        folds = experiment.folds(model)
+        for number, (train, test) in enumerate(folds, start=1):
+            if experiment.pooled_tuning and number not in tunings:
+                tunings[number] = pooled_tuning(experiment, number)
+            seed = experiment.seed_for(model, number)
+            fit = fit_fold(experiment, train, test, seed, tunings.get(number), brief=True)
+            rows += fit["rows"]
+            predicted += fit["predicted"]
+            weights.update(dict.fromkeys(fit["columns"], 1 / len(folds) / len(experiment.models)))
+    tested = experiment.trials[experiment.trial_of_row[rows]]
+    matrices = confusions(tested.subject, tested.y, np.array(predicted), experiment.n_classes)
+    return {
+        "score": balanced_accuracy(matrices),
+        "columns": list(weights),
+        "weights": list(weights.values()),
+    }

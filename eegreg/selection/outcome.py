@@ -1,0 +1,301 @@
+"""Gathers a run's finished tasks into its result and its rows for the catalog."""
+
+import importlib.metadata
+import math
+import platform
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eegreg import __version__
+from eegreg.arrays import Integers
+from eegreg.digests import digest_of
+from eegreg.registry import registry
+from eegreg.selection import metrics
+from eegreg.selection.caps import electrodes_of
+from eegreg.selection.design import distinct
+from eegreg.selection.experiment import ALL_DATA, Experiment
+from eegreg.selection.features import column_names
+from eegreg.selection.nested import Fit, Task
+from eegreg.selection.samples import Samples
+from eegreg.selection.scoring import Estimate, Scorer
+from eegreg.selection.settings import Settings
+from eegreg.store.runs import RunRecords
+
+_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "mne", "duckdb")
+_FEATURE_FIELDS = (
+    *("feature", "family", "channel", "channel2", "band"),
+    *("window_index", "window_start", "window_end", "unit", "caveat"),
+)
+
+
+class Outcome:
+    def __init__(
+        self,
+        samples: Samples,
+        experiment: Experiment,
+        settings: Settings,
+        results: Mapping[str, Any],
+    ) -> None:
+        self._samples, self._experiment, self._settings = samples, experiment, settings
+        models = range(len(experiment.models))
+        self._splits = [experiment.folds(model) for model in models]
+        self._finals: list[Fit] = [results[Task("fit", ALL_DATA, model).key] for model in models]
+        self._folds: list[list[Fit]] = [
+            [results[Task("fit", n + 1, model).key] for n in range(len(self._splits[model]))]
+            for model in models
+        ]
+        self._null = [results[Task("permutation", n + 1).key] for n in range(settings.permutations)]
+        self._fits = [fit for folds in self._folds for fit in folds]
+        self._rows = np.concatenate([fit["rows"] for fit in self._fits])
+        self._predicted = np.concatenate([fit["predicted"] for fit in self._fits])
+        self._confidence = np.concatenate([fit["confidence"] for fit in self._fits])
+        self._tested = experiment.trials[experiment.trial_of_row[self._rows]]
+        self._scorer = Scorer(self._tested, experiment.n_classes, self._overlap())
+
+    def result(self, skipped: Mapping[str, str], notes: Sequence[str]) -> dict[str, Any]:
+        """The fields of a `Run`."""
+        samples, experiment, procedure = self._samples, self._experiment, self._experiment.procedure
+        estimates = self._estimates()
+        null = [permutation["score"] for permutation in self._null]
+        balanced = estimates["balanced_accuracy"].value
+        selections = [[fit["columns"] for fit in folds] for folds in self._folds]
+        stabilities = np.array([metrics.stability(s, len(samples.columns)) for s in selections])
+        counts = np.bincount(samples.target.y).tolist()
+        result = {
+            "dataset": samples.dataset.name,
+            "simulated": samples.simulated,
+            "target": samples.target.name,
+            "rule": samples.target.rule,
+            "classes": dict(zip(samples.target.classes, counts, strict=True)),
+            "method": self._settings.method,
+            "selector": procedure.selector.spec,
+            "search": procedure.search.spec,
+            "classifier": procedure.classifier.spec,
+            "cv": experiment.scheme.spec,
+            "scope": experiment.scope,
+            "design": {
+                "search": procedure.search.describe(),
+                "cv": experiment.scheme.describe(experiment.scope),
+            },
+            "n_subjects": len(distinct(samples, "subject")),
+            "n_trials": len(samples.trials),
+            "n_samples": len(samples.X),
+            "n_features": len(samples.columns),
+            **{name: estimate.value for name, estimate in estimates.items()},
+            "intervals": {name: [e.low, e.high] for name, e in estimates.items() if e.error >= 0},
+            "chance": 1 / len(np.unique(self._tested.y)),
+            "p_value": metrics.p_value(balanced, null) if null else None,
+            "null_scores": null,
+            "stability": metrics.mean_of_known(stabilities),
+            "mean_selected": np.mean([np.mean([len(c) for c in chosen]) for chosen in selections]),
+            "features": self._features(),
+            "subjects": self._subjects(),
+            "confusion": self._scorer.confusions(self._predicted).sum(axis=0).astype(int).tolist(),
+            **self._published(),
+            "curve": [] if experiment.cap else self._feature_curve(),
+            "electrodes": self._electrodes() if experiment.cap else None,
+            "skipped": skipped,
+            "notes": notes,
+            "settings": {"method": self._settings.method} | self._settings.changed(),
+            "folds_digest": digest_of(self._fold_numbers(), self._trial_ids()),
+            "versions": self._versions(),
+        }
+        plain: dict[str, Any] = _without_nan(result)
+        return plain
+
+    def records(self) -> RunRecords:
+        ids = np.array([column.feature_id for column in self._samples.columns])
+        selections = []
+        for (owner, _), final, folds in zip(
+            self._experiment.models, self._finals, self._folds, strict=True
+        ):
+            weight = 1 / len(folds) / len(self._folds)
+            for number, fit in enumerate([final, *folds]):
+                selections += [
+                    (
+                        owner,
+                        number or None,
+                        int(ids[column]),
+                        rank,
+                        _without_nan(score),
+                        weight if number else None,
+                    )
+                    for column, rank, score in zip(
+                        fit["columns"], fit["ranks"], fit["scores"], strict=True
+                    )
+                ]
+        null = {
+            "permutation": np.repeat(
+                np.arange(len(self._null)) + 1, [len(p["columns"]) for p in self._null]
+            ),
+            "feature_id": ids[[column for p in self._null for column in p["columns"]]],
+            "weight": np.array([weight for p in self._null for weight in p["weights"]]),
+        }
+        classes = np.array(self._samples.target.classes, dtype=object)
+        scored = 1 if len(classes) == 2 else self._predicted
+        predictions = {
+            "fold": self._fold_numbers(),
+            "trial_id": self._trial_ids(),
+            "window_index": self._samples.windows[self._rows],
+            "truth": classes[self._tested.y],
+            "predicted": classes[self._predicted],
+            "score": self._confidence[np.arange(len(self._rows)), scored],
+        }
+        return RunRecords(ids.tolist(), selections, null, predictions)
+
+    def _fold_numbers(self) -> Integers:
+        numbers = [number + 1 for folds in self._folds for number in range(len(folds))]
+        return np.repeat(numbers, [len(fit["rows"]) for fit in self._fits])
+
+    def _trial_ids(self) -> Integers:
+        return np.array([trial["trial_id"] for trial in self._samples.trials])[self._tested.trial]
+
+    def _overlap(self) -> float:
+        if len(self._splits) > 1 or len(self._splits[0]) == 1:
+            return 0.0
+        return min(1.0, sum(len(test) / len(train) for train, test in self._splits[0]))
+
+    def _majority(self) -> Integers:
+        return np.concatenate([[fit["majority"]] * len(fit["rows"]) for fit in self._fits])
+
+    def _estimates(self) -> dict[str, Estimate]:
+        scorer, truth, confidence = self._scorer, self._tested.y, self._confidence
+        offsets = self._samples.target.offsets
+        distance = np.full(len(truth), np.nan)
+        if offsets is not None and offsets.shape[1] == 1:
+            distance = np.abs(offsets[self._tested.trial, 0])
+        return {
+            "accuracy": scorer.of_predictions(metrics.accuracy, self._predicted),
+            "balanced_accuracy": scorer.of_predictions(metrics.balanced_accuracy, self._predicted),
+            "f1": scorer.of_predictions(metrics.macro_f1, self._predicted),
+            "baseline": scorer.of_predictions(metrics.accuracy, self._majority()),
+            "auc": scorer.of_rows(lambda rows: metrics.auc(truth[rows], confidence[rows]), 0),
+            "confidence_correlation": scorer.of_rows(
+                lambda rows: metrics.correlation(np.abs(confidence[rows, 1]), distance[rows]), -1
+            ),
+        }
+
+    def _features(self) -> list[dict[str, Any]]:
+        """What the fits on all data chose, those that the outer folds chose most often first."""
+        frequency = np.zeros(len(self._samples.columns))
+        for folds in self._folds:
+            for fit in folds:
+                frequency[fit["columns"]] += 1 / len(folds) / len(self._folds)
+        people = Counter(column for fit in self._finals for column in fit["columns"])
+        names, within = column_names(self._samples.columns), self._experiment.scope == "within"
+        return [
+            {
+                "feature_id": self._samples.columns[column].feature_id,
+                "name": names[column],
+                **{
+                    key: getattr(self._samples.columns[column].feature, key)
+                    for key in _FEATURE_FIELDS
+                },
+                "frequency": round(float(frequency[column]), 12),
+                "subjects": people[column] if within else None,
+            }
+            for column in sorted(people, key=lambda column: -round(float(frequency[column]), 12))
+        ]
+
+    def _subjects(self) -> list[dict[str, Any]]:
+        names, tested = distinct(self._samples, "subject"), self._tested
+        own, majority = (self._scorer.confusions(p) for p in (self._predicted, self._majority()))
+        published = (
+            self._scorer.confusions(self._published_curve[0])
+            if self._experiment.as_published
+            else None
+        )
+        finals = self._finals if self._experiment.scope == "within" else self._finals * len(names)
+        return [
+            {
+                "subject": names[number],
+                "trials": len(np.unique(tested.trial[tested.subject == number])),
+                "accuracy": metrics.accuracy(own[[index]]),
+                "balanced_accuracy": metrics.balanced_accuracy(own[[index]]),
+                "baseline": metrics.accuracy(majority[[index]]),
+                "published_accuracy": None
+                if published is None
+                else metrics.accuracy(published[[index]]),
+                "classifier": finals[number]["classifier"]
+                or self._experiment.procedure.classifier.spec,
+            }
+            for index, number in enumerate(np.unique(tested.subject))
+        ]
+
+    @cached_property
+    def _published_curve(self) -> Integers:
+        return np.concatenate([fit["published"] for fit in self._finals], axis=1)
+
+    def _published(self, point: int = 0) -> dict[str, float | None]:
+        if not self._experiment.as_published:
+            return {"published_accuracy": None, "published_balanced_accuracy": None}
+        matrices = self._scorer.confusions(self._published_curve[point])
+        return {
+            "published_accuracy": metrics.accuracy(matrices),
+            "published_balanced_accuracy": metrics.balanced_accuracy(matrices),
+        }
+
+    def _curve(self) -> list[dict[str, float]]:
+        points = []
+        for predicted in np.concatenate([fit["curve"] for fit in self._fits], axis=1):
+            estimate = self._scorer.of_predictions(metrics.balanced_accuracy, predicted)
+            points.append(
+                {
+                    "accuracy": metrics.accuracy(self._scorer.confusions(predicted)),
+                    "balanced_accuracy": estimate.value,
+                    "standard_error": estimate.error,
+                }
+            )
+        return points
+
+    def _feature_curve(self) -> list[dict[str, Any]]:
+        sizes = self._experiment.procedure.search.curve_sizes(len(self._samples.columns))
+        return [
+            {"features": size, **point, **self._published(index + 1)}
+            for index, (size, point) in enumerate(
+                zip(sizes, self._curve() if sizes else [], strict=True)
+            )
+        ]
+
+    def _electrodes(self) -> dict[str, Any]:
+        assert self._experiment.cap is not None
+        names, sizes = electrodes_of(self._samples.columns), self._experiment.cap.sizes
+        curve = [{"electrodes": n, **point} for n, point in zip(sizes, self._curve(), strict=True)]
+        bar = curve[-1]["balanced_accuracy"] - np.nan_to_num(curve[-1]["standard_error"])
+        smallest = next(
+            n for n, p in zip(sizes, curve, strict=True) if p["balanced_accuracy"] >= bar
+        )
+        places = np.full((len(self._finals), len(names)), float(len(names)))
+        for row, fit in zip(places, self._finals, strict=True):
+            row[fit["electrodes"]] = np.arange(len(fit["electrodes"]))
+        order = [names[number] for number in np.argsort(places.mean(axis=0), kind="stable")]
+        return {
+            "smallest": smallest,
+            "channels": order[:smallest],
+            "order": order,
+            "max": self._experiment.cap.most,
+            "curve": curve,
+        }
+
+    def _versions(self) -> dict[str, str]:
+        versions = {"eegreg": __version__, "python": platform.python_version()}
+        versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
+        for learner in (self._experiment.procedure.selector, self._experiment.procedure.classifier):
+            offers = (o for o in registry().offers(learner.kind) if o.component is type(learner))
+            versions |= {offer.package: offer.version for offer in offers}
+        return versions
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN, so an undefined number becomes null."""
+    if isinstance(value, Mapping):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,116 @@
+"""A selector, a search and a classifier, and what fitting them to training rows gives."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eegreg.arrays import Floats, Integers
+from eegreg.components.learning import Classifier, Selector
+from eegreg.components.spec import parse_spec
+from eegreg.errors import EegregError, unknown
+from eegreg.registry import registry
+from eegreg.selection.searches import INNER_FOLDS, SEARCHES, Search, Training
+from eegreg.selection.settings import Settings
+
+RFE_SUFFIX = "-rfe"
+
+
+@dataclass(frozen=True)
+class Procedure:
+    selector: Selector
+    search: Search
+    classifier: Classifier
+
+    @classmethod
+    def of(
+        cls,
+        settings: Settings,
+        selector: Selector | None = None,
+        classifier: Classifier | None = None,
+    ) -> "Procedure":
+        """The procedure that the settings name, with any part that was given as an object."""
+        judge, search = "svm", settings.search
+        if selector is None:
+            selector, eliminates = _selector(settings.method)
+            if eliminates:
+                judge, search = selector.classifier or judge, search or "rfe"
+                if parse_spec(search).name != "rfe":
+                    raise EegregError(
+                        f"--method {settings.method} is short for --search rfe, so it cannot "
+                        "go with "
+                        f"--search {search}. Use --method {selector.name}."
+                    )
+        if search is None:
+            search = "forward" if type(selector).choose is Selector.choose else "own"
+        classifier = registry().build(Classifier, classifier or settings.classifier or judge)
+        return cls(selector, _search(search, settings.top), classifier)
+
+    def sized(self, n_features: int) -> "Procedure":
+        return replace(self, search=self.search.sized(n_features))
+
+
+@dataclass(frozen=True)
+class Model:
+    """A classifier fitted to some columns. With no estimator, it answers the majority class."""
+
+    estimator: Any
+    classes: Integers
+    """The target's numbers for the classes that training had."""
+    majority: int
+
+    def predict(self, rows: Floats) -> Integers:
+        if self.estimator is None:
+            return np.full(len(rows), self.majority)
+        predicted: Integers = self.classes[np.asarray(self.estimator.predict(rows), dtype=np.int64)]
+        return predicted
+
+    def confidence(self, rows: Floats, n_classes: int) -> Floats:
+        """Rows by classes, higher for likelier, with 0 undecided between two. NaN if unknown."""
+        scores = np.full((len(rows), n_classes), np.nan)
+        if hasattr(self.estimator, "decision_function"):
+            known = np.asarray(self.estimator.decision_function(rows), dtype=float)
+        elif hasattr(self.estimator, "predict_proba"):
+            known = np.asarray(self.estimator.predict_proba(rows), dtype=float)
+            known = known[:, 1] - known[:, 0] if n_classes == 2 else known
+        else:
+            return scores
+        known = np.column_stack([-known, known]) if known.ndim == 1 else known
+        if known.shape[1] == len(self.classes):
+            scores[:] = known.min()
+            scores[:, self.classes] = known
+        return scores
+
+
+def tune(classifier: Classifier, training: Training) -> Classifier:
+    folds = training.inner(INNER_FOLDS) if classifier.tunes else None
+    return classifier if folds is None else classifier.tuned(*training.arguments, folds)
+
+
+def method_names() -> list[str]:
+    """Every selector, and the short forms of elimination that have a classifier of their kind."""
+    offered = [offer.component for offer in registry().offers("selector")]
+    judged = [item.name for item in offered if issubclass(item, Selector) and item.classifier]
+    return [*registry().names("selector"), *(name + RFE_SUFFIX for name in judged)]
+
+
+def _selector(method: str) -> tuple[Selector, bool]:
+    name = parse_spec(method).name
+    known = [item.casefold() for item in registry().names("selector")]
+    if name.casefold() in known:
+        return registry().build(Selector, method), False
+    if name.casefold().removesuffix(RFE_SUFFIX) not in known:
+        raise unknown("method", name, method_names())
+    return registry().build(Selector, method.replace(name, name[: -len(RFE_SUFFIX)], 1)), True
+
+
+def _search(spec: str, top: int | None) -> Search:
+    parsed = parse_spec(spec)
+    if parsed.name.casefold() not in SEARCHES:
+        raise unknown("search", parsed.name, SEARCHES)
+    search = SEARCHES[parsed.name.casefold()]
+    if top is not None:
+        if search.size_field is None:
+            raise EegregError(f"--top has no meaning for --search {search.name}. Leave one out.")
+        parsed = replace(parsed, named=parsed.named | {search.size_field: top})
+    return search.from_spec(parsed)

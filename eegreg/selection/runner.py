@@ -1,0 +1,132 @@
+"""Carries a run from its settings to the catalog."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from eegreg import __version__
+from eegreg.components.learning import Classifier, Selector
+from eegreg.digests import digest_of, file_digest
+from eegreg.display import counted
+from eegreg.parallel.workers import Workers
+from eegreg.progress import progress
+from eegreg.registry import registry
+from eegreg.selection.caps import cap_of
+from eegreg.selection.checkpoints import Checkpoint
+from eegreg.selection.design import cautions, design
+from eegreg.selection.experiment import ALL_DATA, Experiment
+from eegreg.selection.nested import Task, run_task
+from eegreg.selection.outcome import Outcome
+from eegreg.selection.procedure import Procedure
+from eegreg.selection.run import Run
+from eegreg.selection.samples import Samples, load_samples
+from eegreg.selection.settings import Settings
+from eegreg.selection.splits import build_scheme
+from eegreg.store import runs
+from eegreg.store.connection import reading, writing
+
+logger = logging.getLogger("eegreg")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A run that has passed every check that needs no data."""
+
+    settings: Settings
+    procedure: Procedure
+    electrodes: bool = False
+    """Whether to score ever fewer electrodes too, from `max_electrodes` down."""
+    max_electrodes: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        settings: Settings,
+        selector: Selector | None = None,
+        classifier: Classifier | None = None,
+    ) -> "Request":
+        build_scheme(settings.cv, settings.cross_subject)
+        return cls(settings, Procedure.of(settings, selector, classifier))
+
+
+def select(catalog: Path, request: Request, workers: Workers, reuse: bool = False) -> Run:
+    """Do a run and store it. With `reuse`, an equal one that is stored is returned instead."""
+    settings = request.settings
+    scheme, scope = build_scheme(settings.cv, settings.cross_subject)
+    at_once = 0 if workers.scheduler else workers.count
+    samples = load_samples(catalog, settings, scope == "within", at_once, request.electrodes)
+    samples, experiment, skipped = design(samples, settings, request.procedure, scheme, scope)
+    if request.electrodes:
+        experiment = replace(experiment, cap=cap_of(samples.columns, request.max_electrodes))
+    work_digest = _digest(samples, experiment)
+    run_digest = digest_of(work_digest, settings.model_dump(mode="json", exclude={"dataset"}))
+    if reuse:
+        with reading(catalog) as store:
+            if (run_id := runs.find_run(store, run_digest)) is not None:
+                return Run.stored(*runs.load_run(store, run_id))
+    checkpoint = Checkpoint(catalog, work_digest)
+    _compute(experiment, settings, workers, checkpoint)
+    notes = [*samples.notes, *cautions(samples, experiment, settings)]
+    outcome = Outcome(samples, experiment, settings, checkpoint.results)
+    result, records = outcome.result(skipped, notes), outcome.records()
+    with writing(catalog, patient=True) as store:
+        run_id = runs.save_run(store, samples.dataset, run_digest, result, records)
+        run = Run.stored(*runs.load_run(store, run_id))
+    checkpoint.discard()
+    return run
+
+
+def _compute(
+    experiment: Experiment, settings: Settings, workers: Workers, checkpoint: Checkpoint
+) -> None:
+    learners = (experiment.procedure.selector, experiment.procedure.classifier)
+    for learner in learners:
+        learner.prepare()
+    # Threads start at once, but permutations spend long enough in Python to repay processes.
+    threads = all(learner.compiled for learner in learners) and not settings.permutations
+    if checkpoint.results:
+        logger.info("Resuming after %s.", counted(len(checkpoint.results), "finished task"))
+
+    def finish(title: str, tasks: Sequence[Task]) -> None:
+        pending = [task for task in tasks if task.key not in checkpoint.results]
+        with progress(title, len(tasks), len(tasks) - len(pending)) as advance:
+            for task, result in workers.map(
+                run_task, experiment, pending, learners, threads=threads
+            ):
+                checkpoint.save(task.key, result)
+                advance()
+
+    n_folds = [len(experiment.folds(model)) for model in range(len(experiment.models))]
+    numbers = range(ALL_DATA, max(n_folds) + 1)
+    if experiment.pooled_tuning:
+        finish("Tuning on everyone", [Task("tuning", number) for number in numbers])
+    tunings: list[Any] = [checkpoint.results.get(Task("tuning", number).key) for number in numbers]
+    # The fits on all data are the longest, so they go first.
+    fits = [
+        Task("fit", number, model, tunings[number])
+        for number in numbers
+        for model, most in enumerate(n_folds)
+        if number <= most
+    ]
+    finish(f"Folds of {settings.method}", fits)
+    finish("Permutations", [Task("permutation", n + 1) for n in range(settings.permutations)])
+
+
+def _digest(samples: Samples, experiment: Experiment) -> str:
+    """A fingerprint of all that decides the tasks' results."""
+    procedure, cap = experiment.procedure, experiment.cap
+    parts = (procedure.selector, procedure.search, procedure.classifier, experiment.scheme)
+    return digest_of(
+        experiment.X,
+        experiment.trial_of_row,
+        *vars(experiment.trials).values(),
+        [column.feature_id for column in samples.columns],
+        [trial["trial_id"] for trial in samples.trials],
+        [owner for owner, _ in experiment.models],
+        [part.stamp for part in parts],
+        [experiment.scope, experiment.seed, experiment.balanced, experiment.as_published],
+        [experiment.pooled_tuning, cap and list(cap.sizes), samples.dataset.name, __version__],
+        [file_digest(path) for path in registry().files],
+    )
