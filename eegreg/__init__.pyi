@@ -1,3 +1,5 @@
+from .api.catalog import Catalog as Catalog
+from .api.simulating import simulate as simulate
 from .arrays import Floats as Floats
 from .arrays import Integers as Integers
 from .arrays import Mask as Mask
@@ -9,10 +11,15 @@ from .components.processing import Step as Step
 from .components.reading import Reader as Reader
 from .components.reading import Skipped as Skipped
 from .components.reading import Source as Source
+from .display import Rows as Rows
 from .errors import EegregError as EegregError
 from .errors import EegregWarning as EegregWarning
 from .errors import warn as warn
 from .hookspecs import hookimpl as hookimpl
+from .ingest.memory import from_array as from_array
+from .ingest.results import Ingested as Ingested
+from .selection.comparison import Comparison as Comparison
+from .selection.run import Run as Run
 from .signals.batch import Batch as Batch
 from .signals.channels import Channel as Channel
 from .signals.channels import name_channels as name_channels

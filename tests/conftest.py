@@ -1,7 +1,12 @@
+import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from eegreg.cli import main
+from eegreg.registry import registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -14,3 +19,32 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real recordings are not at ../shared/data")
     return folder
+
+
+@dataclass
+class Finished:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in this process, in an empty folder. It must succeed unless `ok` is False."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("EEGREG_CATALOG", raising=False)
+    monkeypatch.setenv("COLUMNS", "100")
+
+    def run(*arguments, ok=True):
+        capsys.readouterr()
+        finished = Finished(main([str(argument) for argument in arguments]), *capsys.readouterr())
+        assert (finished.code == 0) == ok, finished.out + finished.err
+        return finished
+
+    yield run
+    # A file loaded with --plugin must not linger into the next test.
+    registry.cache_clear()

@@ -1,0 +1,30 @@
+"""Where a catalog is."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+CATALOG_VARIABLE = "EEGREG_CATALOG"
+DEFAULT_CATALOG = "eegreg.duckdb"
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class CatalogFile:
+    """What each group of `Catalog`'s methods builds on."""
+
+    def __init__(self, path: PathLike | None = None) -> None:
+        """`path` defaults to $EEGREG_CATALOG, else ./eegreg.duckdb. The first ingest makes it."""
+        chosen = path or os.environ.get(CATALOG_VARIABLE) or DEFAULT_CATALOG
+        self.path = Path(chosen).expanduser().absolute()
+
+    def __repr__(self) -> str:
+        return f"Catalog({str(self.path)!r})"
+
+
+def as_list(items: str | Sequence[object]) -> list[str]:
+    """A list from a sequence, or from text with commas between its items."""
+    from eegreg.components.spec import split_specs
+
+    return split_specs(items) if isinstance(items, str) else [str(item) for item in items]

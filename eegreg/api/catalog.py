@@ -1,0 +1,12 @@
+"""The catalog as users hold it."""
+
+from eegreg.api.ingesting import Ingesting
+from eegreg.api.querying import Querying
+from eegreg.api.selecting import Selecting
+
+
+class Catalog(Ingesting, Selecting, Querying):
+    """A DuckDB file of features and runs, with a method for each command.
+
+    It holds no connection and no lock between calls, so there is nothing to close.
+    """

@@ -1,0 +1,155 @@
+"""The methods that select features and evaluate them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+from eegreg.api.base import CatalogFile, as_list
+from eegreg.api.options import DataOptions, RunOptions
+from eegreg.errors import EegregError
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas
+
+    from eegreg.components.learning import Selector
+    from eegreg.selection.comparison import Comparison
+    from eegreg.selection.run import Run
+    from eegreg.selection.runner import Request
+    from eegreg.selection.samples import Samples
+
+
+class Selecting(CatalogFile):
+    def select(
+        self,
+        method: str | Selector = "rf",
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Run:
+        """Rank, choose and test features in nested cross-validation, and store the run.
+
+        The keywords are the options of `eegreg select`.
+        """
+        return self._do(_request(method, options), jobs, scheduler)
+
+    def compare(
+        self,
+        methods: str | Sequence[str | Selector] = "rf",
+        *,
+        sets: str | Sequence[str] = (),
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Comparison:
+        """Run several methods (`all` for every selector), or feature sets, on the same folds.
+
+        A set is what `features` takes, with `+` between several. Equal stored runs are reused.
+        """
+        from eegreg.registry import registry
+        from eegreg.selection.comparison import compare_runs
+        from eegreg.store.connection import reading
+
+        listed = as_list(methods) if isinstance(methods, str) else list(methods)
+        listed = list(registry().names("selector")) if listed == ["all"] else listed
+        if sets and options.get("features"):
+            raise EegregError("--sets takes the place of --features. Give one of the two.")
+        requests = {}
+        for method in listed:
+            for features in as_list(sets) or [""]:
+                own = {"features": features.split("+")} if features else {}
+                request = _request(method, {**options, **own})
+                parts = [request.settings.method] * (len(listed) > 1) + [features]
+                requests[" on ".join(filter(None, parts))] = request
+        if len(requests) < 2:
+            raise EegregError(
+                "There is nothing to compare. Name two or more with --methods rf,anova or with "
+                "--sets all,eeg,non-eeg."
+            )
+        runs = {
+            name: self._do(request, jobs, scheduler, reuse=True)
+            for name, request in requests.items()
+        }
+        with reading(self.path) as store:
+            return compare_runs(store, runs)
+
+    def electrodes(
+        self,
+        method: str | Selector = "rf",
+        *,
+        max: int | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Run:
+        """Like `select`, and also score ever fewer electrodes: see the run's `electrodes`."""
+        request = replace(_request(method, options), electrodes=True, max_electrodes=max)
+        return self._do(request, jobs, scheduler)
+
+    def run(self, run_id: int | None = None) -> Run:
+        """A stored run: by default the latest."""
+        from eegreg.selection.run import Run
+        from eegreg.store.connection import reading
+        from eegreg.store.runs import load_run
+
+        with reading(self.path) as store:
+            return Run.stored(*load_run(store, run_id))
+
+    def matrix(self, **options: Unpack[DataOptions]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """`X, y, groups` for scikit-learn: features with NaN for NULL, class names and subjects."""
+        import numpy as np
+
+        samples = self._samples(options)
+        subjects = np.array([trial["subject"] for trial in samples.trials])
+        y = np.array(samples.target.classes)[samples.target.y]
+        return samples.X, y[samples.trial_of_row], subjects[samples.trial_of_row]
+
+    def dataframe(self, **options: Unpack[DataOptions]) -> pandas.DataFrame:
+        """The same matrix with named columns, indexed by subject, trial, window and class."""
+        import pandas
+
+        from eegreg.selection.features import column_names
+
+        samples = self._samples(options)
+        keys = ("subject", "session", "recording", "trial", "trial_id")
+        index = pandas.DataFrame(samples.trials, columns=keys).iloc[samples.trial_of_row]
+        index["window_index"] = samples.windows
+        index["class"] = [samples.target.classes[y] for y in samples.target.y[samples.trial_of_row]]
+        return pandas.DataFrame(
+            samples.X, pandas.MultiIndex.from_frame(index), column_names(samples.columns)
+        )
+
+    def _samples(self, options: Mapping[str, Any]) -> Samples:
+        from eegreg.selection.samples import load_samples
+        from eegreg.selection.settings import DataSettings
+
+        return load_samples(self.path, DataSettings.checked(dict(options), "matrix"))
+
+    def _do(
+        self, request: Request, jobs: int | None, scheduler: str | None, reuse: bool = False
+    ) -> Run:
+        from eegreg.parallel.workers import Workers
+        from eegreg.selection.runner import select
+
+        return select(self.path, request, Workers(jobs, scheduler), reuse)
+
+
+def _request(method: str | Selector, options: Mapping[str, Any]) -> Request:
+    from eegreg.components.estimators import EstimatorClassifier
+    from eegreg.components.learning import Classifier
+    from eegreg.selection.runner import Request
+    from eegreg.selection.settings import Settings
+
+    values = {**options, "method": method if isinstance(method, str) else method.spec}
+    classifier = options.get("classifier")
+    if classifier is None or isinstance(classifier, str):
+        classifier = None
+    else:
+        if not isinstance(classifier, Classifier):
+            classifier = EstimatorClassifier.of(classifier)
+        values["classifier"] = classifier.spec
+    selector = None if isinstance(method, str) else method
+    return Request.of(Settings.checked(values, "select"), selector, classifier)

@@ -1,0 +1,15 @@
+"""The `eegreg` command: each module parses, calls the Python interface and prints."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    if arguments is None:
+        # eegreg spreads its own work over the cores, and idle BLAS threads would spin on them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from eegreg.cli.app import run
+
+    return run(sys.argv[1:] if arguments is None else arguments)

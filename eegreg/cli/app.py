@@ -1,0 +1,101 @@
+"""The list of commands, and what a failure of any looks like."""
+
+import importlib
+import itertools
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from eegreg import __version__
+from eegreg.cli.output import tell, telling
+from eegreg.cli.wiring import CatalogPath, Debug, Plugins
+from eegreg.errors import EegregError, unknown
+
+# Each is a module here with a Typer `app`, imported only when it is called or listed.
+COMMANDS = (
+    *("simulate", "ingest", "extract", "select", "compare", "electrodes"),
+    *("sql", "list", "show", "drop"),
+)
+
+
+class Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name not in COMMANDS and ctx.resilient_parsing:
+            return None
+        if cmd_name not in COMMANDS:
+            raise unknown("command", cmd_name, COMMANDS)
+        built = typer.main.get_command(importlib.import_module(f"eegreg.cli.{cmd_name}").app)
+        built.name = cmd_name
+        return built
+
+
+app = typer.Typer(
+    cls=Commands, no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]}
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eegreg {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+    catalog: CatalogPath = None,
+    plugin: Plugins = None,
+    debug: Debug = False,
+) -> None:
+    """Find which EEG and body-signal features carry a label, and whether the answer is real.
+
+    Start with `eegreg demo`. The usual order is ingest, select, summary, report.
+    """
+
+
+def run(arguments: Sequence[str]) -> int:
+    debug = "--debug" in arguments
+    with telling(debug):
+        try:
+            _load_plugins(arguments)
+            typer.main.get_command(app).main(list(arguments), prog_name="eegreg")
+        except SystemExit as stop:
+            return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
+        except BrokenPipeError:
+            # A reader such as `head` has had enough; Python must not flush to it on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except Exception as error:
+            if debug:
+                traceback.print_exc()
+            tell("Error", _wording(error))
+            return 1
+    return 0
+
+
+def _load_plugins(arguments: Sequence[str]) -> None:
+    """Plugin files come before parsing, since a reader brings options of its own."""
+    paths = [word.removeprefix("--plugin=") for word in arguments if word.startswith("--plugin=")]
+    paths += [word for flag, word in itertools.pairwise(arguments) if flag == "--plugin"]
+    for path in paths:
+        from eegreg.registry import registry
+
+        registry().load_file(Path(path))
+
+
+def _wording(error: Exception) -> str:
+    if isinstance(error, EegregError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"Cannot use {error.filename}: {error.strerror}. Check the path and its permissions."
+    return f"Unexpected {type(error).__name__}: {error}. Add --debug to see where it arose."

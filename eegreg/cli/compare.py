@@ -1,0 +1,36 @@
+"""`eegreg compare`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.select import panel_of
+from eegreg.cli.wiring import Jobs, Scheduler, command, with_fields
+from eegreg.display import Result
+from eegreg.selection.settings import Settings
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+@command
+@with_fields(Settings, panel_of, without=["method"])
+def compare(
+    catalog: Catalog,
+    methods: Annotated[
+        str,
+        typer.Option(
+            "--methods", "--method", metavar="LIST", help="Methods such as rf,anova, or all."
+        ),
+    ] = "rf",
+    sets: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Feature sets such as all,eeg,non-eeg or de,dasm+rasm."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    **options: Any,
+) -> Result:
+    """Run several methods or feature sets on the same folds, and test their differences."""
+    return catalog.compare(methods, sets=sets or (), jobs=jobs, scheduler=scheduler, **options)

@@ -1,0 +1,49 @@
+"""`eegreg drop`."""
+
+from typing import Annotated
+
+import typer
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.wiring import DatasetName, command
+from eegreg.display import Done, Result
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    help="Remove a dataset, feature sets or runs from the catalog.",
+)
+
+
+@app.command("dataset")
+@command
+def drop_dataset(
+    catalog: Catalog, name: Annotated[str, typer.Argument(help="The dataset.")]
+) -> Result:
+    """Remove a dataset with its features and runs. Its source files are not touched."""
+    catalog.drop_dataset(name)
+    return Done(f"Dropped the dataset {name}.", {"dropped": [name]})
+
+
+@app.command("features")
+@command
+def drop_features(
+    catalog: Catalog,
+    names: Annotated[
+        list[str], typer.Argument(help="Feature sets, as `eegreg list features` shows them.")
+    ],
+    dataset: DatasetName = None,
+) -> Result:
+    """Remove feature sets' values. Runs that used them are kept."""
+    catalog.drop_features(*names, dataset=dataset)
+    return Done(f"Dropped {', '.join(names)}.", {"dropped": names})
+
+
+@app.command("run")
+@command
+def drop_runs(
+    catalog: Catalog, runs: Annotated[list[int], typer.Argument(help="The runs' numbers.")]
+) -> Result:
+    """Remove runs."""
+    catalog.drop_runs(*runs)
+    return Done(f"Dropped run {', '.join(map(str, runs))}.", {"dropped": runs})

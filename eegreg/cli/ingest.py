@@ -1,0 +1,96 @@
+"""`eegreg ingest READER`: a subcommand per reader, with the reader's fields as options."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.wiring import Jobs, Scheduler, command, with_fields
+from eegreg.components.base import Component
+from eegreg.components.spec import parse_spec
+from eegreg.display import Result
+from eegreg.registry import registry
+
+Window = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Cut trials into sliding windows this long.")
+]
+Hop = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The step between windows. By default their length."),
+]
+
+
+class Readers(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        return registry().names("reader")
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        reader = registry().offer("reader", parse_spec(cmd_name).name).component
+        return _reader_command(cmd_name, reader)
+
+
+app = typer.Typer(
+    cls=Readers, add_completion=False, no_args_is_help=True, subcommand_metavar="READER [PATH]"
+)
+
+
+@app.callback()
+def ingest() -> None:
+    """Read recordings and store their features in the catalog.
+
+    Run again, it computes only what is missing. `eegreg ingest READER --help` has the options.
+    """
+
+
+def _reader_command(spec: str, reader: type[Component]) -> Any:
+    def read(
+        catalog: Catalog,
+        path: Annotated[Path | None, typer.Argument(help="The folder or file to read.")] = None,
+        name: Annotated[
+            str | None, typer.Option("--name", metavar="DATASET", help="What to call the dataset.")
+        ] = None,
+        step: Annotated[
+            list[str] | None,
+            typer.Option(
+                metavar="SPEC",
+                help="A preprocessing step, such as 'bandpass(1, 30)'. Repeat it for more.",
+            ),
+        ] = None,
+        extract: Annotated[
+            list[str] | None,
+            typer.Option(
+                metavar="SPEC",
+                help="An extractor, in place of the default ones. Repeat it for more.",
+            ),
+        ] = None,
+        window: Window = None,
+        hop: Hop = None,
+        subjects: Annotated[
+            str | None,
+            typer.Option(metavar="LIST", help="Only these subjects, such as s01,s05-s09."),
+        ] = None,
+        labels: Annotated[
+            Path | None,
+            typer.Option(metavar="TABLE", help="More labels, from a CSV, TSV or xlsx file."),
+        ] = None,
+        dry_run: Annotated[
+            bool, typer.Option("--dry-run", help="Show what would be read, and store nothing.")
+        ] = False,
+        jobs: Jobs = None,
+        scheduler: Scheduler = None,
+        **options: Any,
+    ) -> Result:
+        options |= {"steps": step or (), "subjects": subjects or (), "labels": labels}
+        options |= {"jobs": jobs, "scheduler": scheduler}
+        if dry_run:
+            return catalog.preview(spec, path, **options)
+        options |= {"name": name, "extract": extract or (), "window": window, "hop": hop}
+        return catalog.ingest(spec, path, **options)
+
+    single = typer.Typer(add_completion=False)
+    handler = with_fields(reader, lambda _: f"Options of the {reader.name} reader")(read)
+    single.command(reader.name, help=inspect.cleandoc(reader.__doc__ or ""))(command(handler))
+    return typer.main.get_command(single)

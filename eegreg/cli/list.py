@@ -1,0 +1,23 @@
+"""`eegreg list`."""
+
+from typing import Annotated
+
+import typer
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.wiring import command
+from eegreg.display import Result
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+@command
+def list_things(
+    catalog: Catalog,
+    what: Annotated[
+        str, typer.Argument(help="datasets, features, labels, runs, views, queries or studies.")
+    ] = "datasets",
+) -> Result:
+    """List datasets, features, labels, runs, SQL views, saved queries or studies."""
+    return catalog.list(what)

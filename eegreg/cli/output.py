@@ -1,0 +1,77 @@
+"""Results go to standard output; notices, warnings and errors to standard error."""
+
+import json
+import logging
+import math
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+from eegreg.display import Result, print_result, printable
+from eegreg.errors import EegregWarning
+
+
+def show(result: Result, as_json: bool, shared_options: str = "") -> None:
+    """`shared_options` end each suggested command, so that it finds the same catalog."""
+    if as_json:
+        print(json.dumps(_plain(result.to_json()), indent=2, default=str))
+        return
+    from rich.console import Console
+
+    print_result(result, Console(highlight=False), shared_options)
+
+
+def tell(kind: str, message: object) -> None:
+    """Print a `Note`, `Warning` or `Error`."""
+    from rich.console import Console
+    from rich.text import Text
+
+    style = {"Note": "bold", "Warning": "bold yellow", "Error": "bold red"}[kind]
+    text = Text.assemble((f"{kind}: ", style), printable(str(message)))
+    Console(stderr=True).print(text, soft_wrap=True)
+
+
+@contextmanager
+def telling(debug: bool) -> Iterator[None]:
+    """Route warnings and the package's log through `tell`."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    logger, handler = logging.getLogger("eegreg"), _NoteHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG if debug else logging.INFO)
+    told: set[str] = set()
+
+    def tell_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            tell("Warning", message)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", EegregWarning)
+            warnings.showwarning = tell_once
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell("Note", record.getMessage())
+
+
+def _plain(value: Any) -> Any:
+    """JSON has neither NaN nor decimals, which SQL can give."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value

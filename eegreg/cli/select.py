@@ -1,0 +1,29 @@
+"""`eegreg select`."""
+
+from typing import Any
+
+import typer
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.wiring import Jobs, Scheduler, command, with_fields
+from eegreg.display import Result
+from eegreg.selection.settings import DataSettings, Settings
+
+app = typer.Typer(add_completion=False)
+
+
+def panel_of(field: str) -> str:
+    return "Data and target" if field in DataSettings.model_fields else "Method and test"
+
+
+@app.command()
+@command
+@with_fields(Settings, panel_of)
+def select(
+    catalog: Catalog, jobs: Jobs = None, scheduler: Scheduler = None, **options: Any
+) -> Result:
+    """Choose the features that carry a label, and test them in nested cross-validation.
+
+    An interrupted run goes on where it stopped when it is given again.
+    """
+    return catalog.select(jobs=jobs, scheduler=scheduler, **options)
