@@ -1,6 +1,7 @@
 """Events, and the trials that they start."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
@@ -19,8 +20,8 @@ class Event(NamedTuple):
 def conditions_of(names: Iterable[str], wanted: Mapping[str, str]) -> dict[str, str]:
     """The condition of each event name that was asked for. Finding none is an error.
 
-    A name matches in any case and spacing, `S1` matches `Stimulus/S  1`, and so does `1`. The
-    looser spellings count only where no closer one is present.
+    A name matches in any case and spacing. `S1` matches `Stimulus/S  1`, and so does `1` where no
+    event has that name.
     """
     counts = Counter(names)
     present = listing((f"{name} ({count})" for name, count in sorted(counts.items())), most=30)
@@ -49,16 +50,19 @@ def conditions_of(names: Iterable[str], wanted: Mapping[str, str]) -> dict[str, 
 
 
 def _named(key: str, names: Sequence[str]) -> list[str]:
-    folded = _fold(key)
-    return (
-        [name for name in names if set(key.split("/")) <= set(name.split("/"))]
-        or [name for name in names if set(folded.split("/")) <= set(_fold(name).split("/"))]
-        or [name for name in names if _fold(name) == f"stimulus/s{folded}"]
-    )
+    tags = _tags(key)
+    found = [name for name in names if tags <= _tags(name)]
+    spellings = [name for name in found if name != key and _tags(name) == tags]
+    if spellings and key in found:
+        warn(f"The event {listing(map(repr, spellings))} is read as {key!r}.")
+    return found or [name for name in names if _tags(name) == _tags(f"Stimulus/S{key}")]
 
 
-def _fold(name: str) -> str:
-    return re.sub(r"^(\d+)\.0+$", r"\1", "".join(name.casefold().split()))
+def _tags(name: str) -> set[str]:
+    """The parts of a name, in which only a single letter keeps its case."""
+    bare = "".join(unicodedata.normalize("NFKC", name).split()).rstrip(".")
+    bare = re.sub(r"^(\d+)\.0+$", r"\1", bare)
+    return {tag.casefold() if len(tag) > 1 else tag for tag in bare.split("/")}
 
 
 def cut_trials(

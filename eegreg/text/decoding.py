@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b]")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _WIDE_SPACE = re.compile("[\xa0\u2009\u202f\u3000]")
 # Western words have at most two accents in a row; other scripts, misread as Western, have more.
 _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{3}")
@@ -34,6 +35,8 @@ def read_text(path: Path) -> str:
         if text.count("\0") > max(8, len(text) // 10):
             raise EegregError(f"{path} is not a text file. {_RESAVE}")
         text = text.replace("\0", "")
+    if "\x1b" in text:
+        text = _COLOUR_CODE.sub("", text)
     if not text.isascii():
         text = unicodedata.normalize("NFC", _WIDE_SPACE.sub(" ", _INVISIBLE.sub("", text)))
     return _plain_line_ends(text)

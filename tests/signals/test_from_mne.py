@@ -79,6 +79,16 @@ def test_unknown_events_list_those_present():
         assert spans(from_mne(raw, {"1": "a", "x": "x"}, 0, 1)) == [(200, 299)]
 
 
+def test_spellings_of_an_event_are_merged_aloud():
+    raw = ramp_raw((1, 0, "left"), (3, 0, "LEFT."), (5, 0, "a"), (7, 0, "A"))
+    with pytest.warns(EegregWarning, match="is read as 'left'"):
+        assert spans(from_mne(raw, {"left": "l", "a": "a"}, 0, 1)) == [
+            (100, 199),
+            (300, 399),
+            (500, 599),
+        ]
+
+
 def test_status_channel_is_masked():
     codes = np.full(1000, 2.0**16)
     codes[300:305] += 7
@@ -104,9 +114,9 @@ def test_tmin_and_tmax_crop_a_whole_recording():
 
 def test_epochs_keep_their_numbers_baselines_and_metadata():
     events = np.array([[100, 0, 1], [200, 0, 9], [300, 0, 2], [500, 0, 1], [700, 0, 2]])
-    metadata = pd.DataFrame({"rt": [0.1, 0.2, 0.3, 0.4, np.nan]})
-    options = {"baseline": None, "metadata": metadata, "preload": True, "verbose": "error"}
+    options = {"baseline": None, "preload": True, "verbose": "error"}
     epochs = mne.Epochs(ramp_raw(), events, {"a": 1, "b": 2}, -0.2, 0.5, **options)
+    epochs.metadata = pd.DataFrame({"rt": [0.1, 0.3, 0.4, np.nan]})
     recording = from_mne(epochs.drop([1], verbose="error"))
     assert spans(recording) == [(80, 150), (480, 550), (680, 750)]
     assert [(t.number, t.lead, t.labels) for t in recording.trials] == [

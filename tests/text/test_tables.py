@@ -37,6 +37,7 @@ SAVED = {
     "sep line": ("sep=;\n" + SEMICOLONS).encode(),
     "units": PLAIN.replace("mood\n", "mood\n,(1-9),\n").encode(),
     "minus sign": PLAIN.replace("-", "\u2212").encode(),
+    "colour codes": PLAIN.replace("café", "\x1b[32mcafé\x1b[0m").encode(),
     "n/a": PLAIN.replace("10,,", "10,N/A,").encode(),
     "total": (PLAIN + "Total,5.25,\n").encode(),
     "row index": b",subject,valence,mood\n0,01,7.5,caf\xc3\xa9\n1,02,-2.25,sad\n2,10,,sad\n",

@@ -56,7 +56,8 @@ def read_wide(
         chosen = _matching(table, candidates, feature_columns, "--feature-columns")
     else:
         numeric = [title for title in candidates if title in plain or table.is_numeric(title)]
-        chosen = [title for title in numeric if not names_a_label(title)]
+        filled = [title for title in numeric if title in plain or any(table.text(title))]
+        chosen = [title for title in filled if not names_a_label(title)]
         unsure = [title for title in chosen if title not in plain]
         if unsure and label_columns is None:
             raise EegregError(

@@ -8,7 +8,7 @@ from eegreg import EegregError
 from eegreg_builtin.readers.generic.bids import Bids
 from tests.builtin.readers.generic.loading import sources
 
-pytest.importorskip("mne_bids")
+mne_bids = pytest.importorskip("mne_bids")
 
 
 @pytest.fixture
@@ -40,6 +40,17 @@ def test_sidecars_set_types_bads_and_other_event_columns(root):
     recording = reader.load(sources(reader, root / "sub-01")[0])
     assert (recording.channels[0].bad, recording.channels[1].kind) == (True, "emg")
     assert [trial.onset for trial in recording.trials] == [1000]
+
+
+def test_edf_dataset_written_by_mne_bids(real_data, tmp_path):
+    raw = mne.io.read_raw(real_data / "fists/S001R03.edf", verbose="error")
+    where = mne_bids.BIDSPath(subject="07", task="fists", run=3, datatype="eeg", root=tmp_path)
+    mne_bids.write_raw_bids(raw, where, verbose="error")
+    reader = Bids(events="T1=left,T2=right", tmax=4)
+    (source,) = sources(reader, tmp_path)
+    recording = reader.load(source)
+    assert (len(recording.trials), source.labels) == (15, {"task": "fists", "run": "3"})
+    np.testing.assert_allclose(recording.segments[0], raw.get_data() * 1e6)
 
 
 def test_other_tasks_and_other_folders(root, tmp_path):
