@@ -20,7 +20,7 @@ _MOST_SUBJECTS, _MOST_TRIALS, _MOST_SECONDS, _MOST_EFFECT = 999, 40, 600, 10
 _VALENCE_SITES = ("AF3", "F3", "F7")
 _AROUSAL_SITES = ("P3", "Pz", "P4")
 # At effect 1, from the middle of a rating scale to its top: two steps in ln(power), one in bpm.
-_ALPHA_STEP, _BETA_STEP, _HEART_STEP = -0.48, 0.36, 5.0
+_ALPHA_STEP, _BETA_STEP, _HEART_STEP = -0.42, 0.3, 4.0
 
 
 def simulate_deap(
