@@ -3,6 +3,7 @@ from .api.simulating import simulate as simulate
 from .arrays import Floats as Floats
 from .arrays import Integers as Integers
 from .arrays import Mask as Mask
+from .authoring.listing import list_plugins as list_plugins
 from .components.learning import Classifier as Classifier
 from .components.learning import Folds as Folds
 from .components.learning import Selector as Selector
@@ -18,6 +19,8 @@ from .errors import warn as warn
 from .hookspecs import hookimpl as hookimpl
 from .ingest.memory import from_array as from_array
 from .ingest.results import Ingested as Ingested
+from .registry import load_plugin as load_plugin
+from .reporting.summary import Summary as Summary
 from .selection.comparison import Comparison as Comparison
 from .selection.run import Run as Run
 from .signals.batch import Batch as Batch

@@ -87,6 +87,11 @@ def built_in_regions(channel: str) -> Iterable[tuple[str, str]]:
     return [(name, scheme.region_of(channel)) for name, scheme in _built_in_schemes().items()]
 
 
+def built_in_name(scheme: Scheme) -> str | None:
+    """The name under which the view `regions` holds this scheme, if it does."""
+    return next((name for name, known in _built_in_schemes().items() if known == scheme), None)
+
+
 @functools.cache
 def _built_in_schemes() -> dict[str, Scheme]:
     return {name: load_scheme(name) for name in shipped_files("regions")}
