@@ -63,11 +63,11 @@ class Comparison(Result):
                     "95% interval": interval and "{:.2f} to {:.2f}".format(*interval),
                     "accuracy": f"{run.accuracy:.3f}",
                     "published": _figure(run.published_accuracy, ".3f"),
-                    "p chance": _figure(run.p_value, ".3f"),
+                    "p chance": _probability(run.p_value),
                     "size": f"{run.mean_selected:.1f}",
                     "stability": _figure(run.stability, ".2f"),
                     "d": _figure(pair.get("d") and sign * pair["d"], "+.2f"),
-                    "p Holm": _figure(pair.get("p_holm"), ".3f"),
+                    "p Holm": _probability(pair.get("p_holm")),
                     "overlap": _figure(pair.get("overlap"), ".2f"),
                 }
             )
@@ -175,3 +175,7 @@ def _overlap(first: dict[Any, float], second: dict[Any, float]) -> float | None:
 
 def _figure(value: float | None, form: str) -> str | None:
     return None if value is None else format(value, form)
+
+
+def _probability(value: float | None) -> str | None:
+    return "<0.001" if value is not None and value < 0.001 else _figure(value, ".3f")

@@ -23,6 +23,14 @@ def choose_columns(
     store: Store, dataset: Dataset, settings: DataSettings, notes: list[str]
 ) -> list[Column]:
     """Apply --features, --channels, --where and --window."""
+    columns = matching_columns(store, dataset, settings, notes)
+    return _one_windowing(store, dataset, columns, settings.window, notes)
+
+
+def matching_columns(
+    store: Store, dataset: Dataset, settings: DataSettings, notes: list[str]
+) -> list[Column]:
+    """Apply --features, --channels and --where, whatever the windowing."""
     everything = stored_columns(store, dataset)
     if not everything:
         raise EegregError(
@@ -43,7 +51,7 @@ def choose_columns(
             f"Its channels are {_distinct(everything, 'channel')}; its bands are "
             f"{_distinct(everything, 'band')}; its features are {_distinct(everything, 'feature')}."
         )
-    return _one_windowing(store, dataset, columns, settings.window, notes)
+    return columns
 
 
 def sites_of(column: Column) -> list[str]:

@@ -56,6 +56,8 @@ def select(catalog: Path, request: Request, workers: Workers, reuse: bool = Fals
     settings = request.settings
     scheme, scope = build_scheme(settings.cv, settings.cross_subject)
     at_once = 0 if workers.scheduler else workers.count
+    with reading(catalog) as store:
+        marks = runs.data_marks(store)
     samples = load_samples(catalog, settings, scope == "within", at_once, request.electrodes)
     samples, experiment, skipped = design(samples, settings, request.procedure, scheme, scope)
     if request.electrodes:
@@ -67,20 +69,21 @@ def select(catalog: Path, request: Request, workers: Workers, reuse: bool = Fals
             if (run_id := runs.find_run(store, run_digest)) is not None:
                 return Run.stored(*runs.load_run(store, run_id))
     checkpoint = Checkpoint(catalog, work_digest)
-    _compute(experiment, settings, workers, checkpoint)
+    compute(experiment, settings, workers, checkpoint)
     notes = [*samples.notes, *cautions(samples, experiment, settings)]
     outcome = Outcome(samples, experiment, settings, checkpoint.results)
     result, records = outcome.result(skipped, notes), outcome.records()
     with writing(catalog, patient=True) as store:
-        run_id = runs.save_run(store, samples.dataset, run_digest, result, records)
+        run_id = runs.save_run(store, samples.dataset, run_digest, result, records, marks)
         run = Run.stored(*runs.load_run(store, run_id))
     checkpoint.discard()
     return run
 
 
-def _compute(
+def compute(
     experiment: Experiment, settings: Settings, workers: Workers, checkpoint: Checkpoint
 ) -> None:
+    """Do the tasks that the checkpoint lacks, and save each to it."""
     learners = (experiment.procedure.selector, experiment.procedure.classifier)
     for learner in learners:
         learner.prepare()

@@ -1,0 +1,98 @@
+"""Simulated feature tables, as catalogs and as samples that skip the catalog."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import eegreg
+from eegreg.parallel.workers import Workers
+from eegreg.selection.design import design
+from eegreg.selection.outcome import Outcome
+from eegreg.selection.runner import Request, compute
+from eegreg.selection.samples import Samples
+from eegreg.selection.settings import Settings
+from eegreg.selection.splits import build_scheme
+from eegreg.selection.targets import Target
+from eegreg.store.datasets import Dataset, FeatureSet
+from eegreg.store.matrix import Column
+
+SITES = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2".split()
+
+
+def features_of(count):
+    """Features that take the sites in turn."""
+    return [
+        eegreg.Feature(f"m{n // len(SITES)}", "made", SITES[n % len(SITES)]) for n in range(count)
+    ]
+
+
+def noise(subjects, trials, features, seed=0, effect=0.0, classes=2):
+    """`X, y, subject`, with the classes `effect` apart in the first column."""
+    rng = np.random.default_rng(seed)
+    y = np.concatenate([rng.permutation(trials) % classes for _ in range(subjects)])
+    X = rng.normal(size=(len(y), features))
+    X[:, 0] += effect * y
+    return X, y, np.repeat(np.arange(subjects), trials)
+
+
+def add_table(catalog, subject, X, labels, features=None, scales=None, **options):
+    numbers = np.arange(1, len(X) + 1)
+    recording = eegreg.Recording(
+        [],
+        1.0,
+        eegreg.name_channels(SITES),
+        [eegreg.Trial(int(n), segment=0, onset=0, stop=0) for n in numbers],
+        scales=scales or {},
+        features=eegreg.FeatureTable(features or features_of(X.shape[1]), X, numbers, 0 * numbers),
+    )
+    return catalog.add(recording, subject, labels=labels, **options)
+
+
+def catalog_of(path, X, y, subject):
+    catalog = eegreg.Catalog(path)
+    for number in np.unique(subject):
+        own = subject == number
+        add_table(catalog, f"s{number + 1}", X[own], {"state": [f"c{c}" for c in y[own]]})
+    return catalog
+
+
+def samples_of(X, y, subject, trial_of_row=None, sessions=2, stimuli=5):
+    trials = [
+        {
+            "trial_id": n,
+            "subject": f"s{owner + 1}",
+            "session": str(n % sessions),
+            "stimulus": str(n // sessions % stimuli),
+            "recording": f"s{owner + 1}",
+            "reference": None,
+            "simulated": True,
+        }
+        for n, owner in enumerate(subject)
+    ]
+    columns = [
+        Column(n, f, FeatureSet(None), 1, True) for n, f in enumerate(features_of(X.shape[1]))
+    ]
+    rows = np.arange(len(y)) if trial_of_row is None else trial_of_row
+    target = Target("state", [f"c{c}" for c in np.unique(y)], y, "simulated")
+    return Samples(Dataset("noise", "", ()), X, columns, rows, 0 * rows, trials, target, [])
+
+
+def experiment_of(samples, **options):
+    settings = Settings(**options)
+    scheme, scope = build_scheme(settings.cv, settings.cross_subject)
+    return design(samples, settings, Request.of(settings).procedure, scheme, scope)[1]
+
+
+@dataclass
+class Results:
+    results: dict = field(default_factory=dict)
+
+    def save(self, key, result):
+        self.results[key] = result
+
+
+def evaluate(samples, **options):
+    """The result that `select` would store."""
+    settings, experiment, kept = Settings(**options), experiment_of(samples, **options), Results()
+    compute(experiment, settings, Workers(1), kept)
+    return Outcome(samples, experiment, settings, kept.results).result({}, [])

@@ -1,0 +1,159 @@
+"""Nothing from a test fold may inform training."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import eegreg
+from eegreg.registry import registry
+from eegreg.selection.caps import cap_of
+from eegreg.selection.experiment import Part
+from eegreg.selection.nested import fit_fold, pooled_tuning
+from tests.selection.tables import catalog_of, evaluate, experiment_of, noise, samples_of
+
+QUICK = {"rf": "rf(trees=20)", "rf-two-step": "rf-two-step(trees=10)"}
+SELECTORS = [QUICK.get(name, name) for name in registry().names("selector")]
+CLASSIFIERS = [
+    *(QUICK.get(name, name) for name in registry().names("classifier")),
+    "svm(tune=true)",
+]
+SEARCHES = ["forward(top=3, folds=2)", "top(3)", "rfe(keep=3, step=3)", "none"]
+
+
+def spoiled(experiment, test):
+    """Wild values, gaps and wrong labels in all test trials but the first, which is the witness."""
+    X, y = experiment.X.copy(), experiment.trials.y.copy()
+    rows = experiment.rows_of(test[1:])
+    X[rows] = np.random.default_rng(1).normal(1e4, 1e5, X[rows].shape)
+    X[rows[::2], ::2] = np.nan
+    y[test] = (y[test] + 1) % experiment.n_classes
+    return replace(experiment, X=X, trials=replace(experiment.trials, y=y))
+
+
+def gappy_samples(classes=2):
+    X, y, subject = noise(4, 12, 9, effect=1, classes=classes)
+    X[::5, 1] = np.nan
+    # This column varies in the first subject alone, so it is constant when they are held out.
+    X[12:, 2] = 7
+    return samples_of(X, y, subject)
+
+
+def assert_blind(experiment):
+    train, test = experiment.folds(0)[0]
+    clean, dirty = (
+        fit_fold(e, train, test, seed=3) for e in (experiment, spoiled(experiment, test))
+    )
+    for choice in ("columns", "ranks", "scores", "classifier", "majority"):
+        assert clean[choice] == dirty[choice]
+    np.testing.assert_allclose(
+        clean["confidence"][0], dirty["confidence"][0], rtol=1e-9, atol=1e-12
+    )
+    assert [p[0] for p in clean["curve"]] == [p[0] for p in dirty["curve"]]
+    assert clean["confidence"][1:] != dirty["confidence"][1:]
+    assert 2 not in clean["columns"]
+
+
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("method", SELECTORS)
+def test_no_selector_or_search_sees_the_test_fold(method, search):
+    assert_blind(experiment_of(gappy_samples(), method=method, search=search, cross_subject=True))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("classifier", CLASSIFIERS)
+def test_no_classifier_sees_the_test_fold(classifier, search):
+    options = {"method": "anova", "search": search, "classifier": classifier, "cross_subject": True}
+    assert_blind(experiment_of(gappy_samples(classes=3), **options))
+
+
+def test_a_selectors_own_subset_does_not_see_the_test_fold():
+    experiment = experiment_of(gappy_samples(), method=QUICK["rf-two-step"], cross_subject=True)
+    assert experiment.procedure.search.name == "own"
+    assert_blind(experiment)
+
+
+def test_the_electrode_search_does_not_see_the_test_fold():
+    samples = gappy_samples()
+    experiment = experiment_of(samples, method="anova", cross_subject=True)
+    assert_blind(replace(experiment, cap=cap_of(samples.columns, 4)))
+
+
+def test_the_check_notices_a_leak():
+    experiment = experiment_of(gappy_samples(), method="anova", cross_subject=True)
+    _, test = experiment.folds(0)[0]
+    everyone = experiment.trials.trial
+    clean, dirty = (fit_fold(e, everyone, test, 3) for e in (experiment, spoiled(experiment, test)))
+    assert clean["scores"] != dirty["scores"]
+
+
+def test_tuning_on_everyone_sees_nobodys_test_trials():
+    options = {"search": "none", "classifier": "svm(tune=true)", "tune_on": "pooled"}
+    experiment = experiment_of(samples_of(*noise(3, 20, 4, effect=1.5)), **options)
+    tested = np.concatenate([experiment.folds(model)[1][1] for model in range(3)])
+    dirty = replace(experiment, X=spoiled(experiment, np.r_[tested[0], tested]).X)
+    assert pooled_tuning(experiment, 2) == pooled_tuning(dirty, 2)
+    assert pooled_tuning(experiment, 1) != pooled_tuning(dirty, 1)
+
+
+def test_forests_resample_subjects_across_people_and_trials_within():
+    X, y, subject = noise(3, 10, 4)
+    rows = np.repeat(np.arange(30), 2)
+    samples = samples_of(X[rows], y, subject, trial_of_row=rows)
+    across = Part(experiment_of(samples, cross_subject=True), np.arange(30), 0).training
+    within = Part(experiment_of(samples), np.arange(10), 0).training
+    assert across.groups.tolist() == subject[rows].tolist()
+    assert within.groups.tolist() == rows[:20].tolist()
+    for training, units in ((across, subject[rows]), (within, rows[:20])):
+        folds = training.inner(5)
+        assert not any(
+            set(units[a]) & set(units[b]) for a, b in zip(folds.train, folds.test, strict=True)
+        )
+
+
+def test_wide_noise_scores_chance():
+    scores = [
+        evaluate(samples_of(*noise(1, 40, 2000, seed)), method=method)["balanced_accuracy"]
+        for seed in range(8)
+        for method in ("rf", "anova")
+    ]
+    assert abs(np.mean(scores) - 0.5) < 0.08
+
+
+def test_overlapping_windows_of_trials_with_their_own_gains_score_chance(tmp_path):
+    rng, catalog = np.random.default_rng(0), eegreg.Catalog(tmp_path / "c.duckdb")
+    for subject in range(6):
+        signals = rng.normal(size=(30, 4, 512)) * rng.lognormal(2, 1, size=(30, 4, 1))
+        recording = eegreg.from_array(signals, 128, ["F3", "F4", "P3", "P4"])
+        labels = {"state": rng.permutation(["a", "b"] * 15)}
+        catalog.add(recording, f"s{subject}", labels=labels, extract=["de"], window=1, hop=0.5)
+    run = catalog.select("anova", jobs=1)
+    assert run.n_samples == 7 * run.n_trials
+    assert abs(run.balanced_accuracy - 0.5) < 0.1
+    assert "not evidence" in run.verdict
+
+    # The same data do fool a split of windows, so the chance score is the splitting's doing.
+    from sklearn.model_selection import KFold, cross_val_score
+    from sklearn.neighbors import KNeighborsClassifier
+
+    X, y, _ = catalog.matrix(subjects="s0")
+    assert (
+        cross_val_score(
+            KNeighborsClassifier(1), X, y, cv=KFold(5, shuffle=True, random_state=0)
+        ).mean()
+        > 0.9
+    )
+
+
+def test_the_published_protocol_scores_high_on_noise_and_the_nested_one_does_not(cli):
+    catalog_of("eegreg.duckdb", *noise(26, 2, 756))
+    shown = cli("select", "--method", "svm-rfe", "--cross-subject", "--as-published").out
+    run = cli("show", "--json").json
+    assert run["published_accuracy"] > 0.8
+    assert abs(run["accuracy"] - 0.5) < 0.17
+    assert [point["features"] for point in run["curve"]] == list(range(756, 35, -20))
+    assert run["curve"][-1]["published_accuracy"] == run["published_accuracy"]
+    assert run["curve"][0]["published_accuracy"] == run["curve"][0]["accuracy"]
+    assert f"{run['published_accuracy']:.3f}, against {run['accuracy']:.3f} nested" in shown
+    assert "even on pure noise" in shown

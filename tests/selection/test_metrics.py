@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from sklearn import metrics as reference
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from eegreg.selection import metrics
+from eegreg.selection.comparison import holm, paired_test
+from eegreg.selection.scaling import Scaler
+from eegreg.selection.scoring import Scorer
+from eegreg.selection.splits import Trials
+
+PAIRS = [
+    (metrics.accuracy, reference.accuracy_score),
+    (metrics.balanced_accuracy, reference.balanced_accuracy_score),
+    (
+        metrics.macro_f1,
+        lambda truth, predicted: reference.f1_score(truth, predicted, average="macro"),
+    ),
+]
+
+
+def predictions(seed, classes, subjects=5, trials=60):
+    """Subjects of very different skill, so that their spread decides the interval."""
+    rng = np.random.default_rng(seed)
+    subject = np.repeat(np.arange(subjects), trials)
+    truth = np.where(rng.random(len(subject)) < 0.3, 0, np.arange(len(subject)) % classes)
+    right = rng.random(len(subject)) < np.linspace(0.05, 0.6, subjects)[subject]
+    return subject, truth, np.where(right, truth, rng.integers(classes, size=len(subject)))
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(("ours", "theirs"), PAIRS)
+def test_scores_are_means_over_subjects_with_their_t_interval(ours, theirs, classes):
+    subject, truth, predicted = predictions(0, classes)
+    own = [theirs(truth[subject == s], predicted[subject == s]) for s in range(5)]
+    n = np.arange(len(truth))
+    estimate = Scorer(Trials(truth, n, subject, n, n), classes, 0).of_predictions(ours, predicted)
+    assert estimate.value == pytest.approx(np.mean(own))
+    interval = stats.t.interval(0.95, 4, np.mean(own), stats.sem(own))
+    assert (estimate.low, estimate.high) == pytest.approx(interval)
+
+
+@pytest.mark.parametrize(("ours", "theirs"), PAIRS)
+def test_subjects_with_one_class_each_are_pooled(ours, theirs):
+    subject = np.repeat(np.arange(6), [3, 9, 4, 7, 5, 2])
+    truth, predicted = subject % 2, np.random.default_rng(0).integers(2, size=len(subject))
+    assert ours(metrics.confusions(subject, truth, predicted, 2)) == pytest.approx(
+        theirs(truth, predicted)
+    )
+
+
+@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 1)), min_size=2))
+def test_a_constant_answer_scores_exactly_chance_whoever_lacks_a_class(pairs):
+    subject, truth = np.array([*pairs, (0, 0), (1, 1)]).T
+    assert metrics.balanced_accuracy(metrics.confusions(subject, truth, 0 * truth, 2)) == 0.5
+
+
+def test_a_perfect_score_on_few_trials_still_has_an_interval():
+    n = np.arange(12)
+    estimate = Scorer(Trials(n % 2, n, n // 4, n, n), 2, 0).of_predictions(metrics.accuracy, n % 2)
+    assert estimate.low == pytest.approx(stats.binomtest(12, 12).proportion_ci(method="wilson").low)
+
+
+@pytest.mark.parametrize("classes", [2, 4])
+def test_auc_matches_scikit_learn_with_ties(classes):
+    rng = np.random.default_rng(0)
+    truth, votes = np.arange(80) % classes, rng.multinomial(6, [1 / classes] * classes, 80) / 6
+    expected = reference.roc_auc_score(
+        truth, votes[:, 1] if classes == 2 else votes, multi_class="ovr"
+    )
+    assert metrics.auc(truth, votes) == pytest.approx(expected)
+
+
+def test_stability_of_two_folds_is_kunchevas_index():
+    # Two sets of k = 3 from d = 10 that share r = 2: (r d - k^2) / (k (d - k)).
+    assert metrics.stability([[0, 1, 2], [1, 2, 3]], 10) == pytest.approx(11 / 21)
+    assert metrics.stability([[4, 1]] * 5, 10) == 1
+    assert np.isnan(metrics.stability([[1]], 10))
+
+
+def test_the_p_value_counts_ties_and_the_observed_score():
+    assert metrics.p_value(0.1 + 0.2, [0.3, 0.2, 0.9, 0.1]) == 3 / 5
+
+
+def test_the_paired_test_matches_scipy_and_holm_a_worked_case():
+    first, second = np.random.default_rng(0).normal(size=(2, 12))
+    result, expected = paired_test(first, second), stats.ttest_rel(first, second)
+    assert result["p_value"] == pytest.approx(expected.pvalue)
+    assert result["d"] == pytest.approx(expected.statistic / 12**0.5)
+    assert paired_test(first, first)["p_value"] == 1
+    assert holm([0.04, 0.01, 0.03, 0.6]) == pytest.approx([0.09, 0.04, 0.09, 0.6])
+
+
+def test_scaling_matches_scikit_learn_and_drops_constant_and_empty_columns():
+    train, test = np.random.default_rng(0).normal(5, 3, size=(2, 20, 5))
+    train[::3, 0] = test[::4, 0] = train[:, 3] = np.nan
+    train[:, 1] = 0.1
+    scaler, scaled = Scaler.fit(train.copy())
+    assert scaler.columns.tolist() == [0, 2, 4]
+    pipeline = make_pipeline(SimpleImputer(strategy="median"), StandardScaler())
+    np.testing.assert_allclose(scaled, pipeline.fit_transform(train[:, ::2]))
+    np.testing.assert_allclose(
+        scaler.transform(test, np.arange(3)), pipeline.transform(test[:, ::2])
+    )

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from tests.benchmarks.calibration import null_samples
+from tests.selection.tables import catalog_of, evaluate, experiment_of, noise, samples_of
+
+
+def test_trials_are_shuffled_within_their_subject():
+    experiment = experiment_of(null_samples(5, 20, False, seed=0))
+    y, subject = experiment.trials.y, experiment.trials.subject
+    first, second = (experiment.permuted(n).trials.y for n in (1, 2))
+    assert np.bincount(subject, first).tolist() == np.bincount(subject, y).tolist()
+    assert (first != y).any() and (first != second).any()
+
+
+def test_subjects_are_shuffled_whole_where_each_has_one_class():
+    experiment = experiment_of(null_samples(12, 4, True, seed=0), cross_subject=True)
+    shuffled = experiment.permuted(1).trials.y
+    assert not np.ptp(shuffled.reshape(12, 4), axis=1).any()
+    assert shuffled.sum() == experiment.trials.y.sum()
+    assert (shuffled != experiment.trials.y).any()
+
+
+def test_a_permutation_repeats_the_whole_procedure():
+    X, y, subject = noise(3, 20, 12)
+    options = {"method": "anova", "seed": 4}
+    shuffled = experiment_of(samples_of(X, y, subject), **options).permuted(2).trials.y
+    null = evaluate(samples_of(X, y, subject), permutations=2, **options)["null_scores"]
+    assert null[1] == evaluate(samples_of(X, shuffled, subject), **options)["balanced_accuracy"]
+
+
+def test_null_data_give_uniform_p_values_and_intervals_that_cover_chance():
+    options = {"method": "anova", "top": 5, "permutations": 9}
+    results = [
+        evaluate(null_samples(2, 24, False, seed), seed=seed, **options) for seed in range(50)
+    ]
+    p_values = np.array([result["p_value"] for result in results])
+    assert p_values.mean() == pytest.approx(0.55, abs=0.12)
+    assert np.mean(p_values <= 0.1) <= 0.22
+    intervals = np.array([result["intervals"]["balanced_accuracy"] for result in results])
+    assert np.mean((intervals[:, 0] <= 0.5) & (intervals[:, 1] >= 0.5)) >= 0.9
+
+
+def test_only_a_passed_permutation_test_earns_the_words_above_chance(tmp_path):
+    planted = catalog_of(tmp_path / "planted.duckdb", *noise(4, 24, 10, effect=3))
+    assert "above chance" not in repr(planted.select("anova", jobs=1))
+    few = planted.select("anova", permutations=5, jobs=1)
+    assert "too few" in few.verdict and "above chance" not in repr(few)
+    tested = planted.select("anova", permutations=19, jobs=1)
+    assert tested.p_value == 0.05 and "above chance" in tested.verdict
+
+    null = catalog_of(tmp_path / "null.duckdb", *noise(4, 24, 10)).select(
+        "anova", permutations=19, jobs=1
+    )
+    assert "not evidence" in null.verdict and "above chance" not in repr(null)

@@ -1,0 +1,100 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import eegreg
+from eegreg import EegregError
+from tests.selection.tables import add_table
+
+VALENCE = [1, 4.9, 5, 5.4, 9, 2, 7, 8]
+AROUSAL = [9, 1, 5, 1, 8, 2, 3, 7]
+
+
+@pytest.fixture(scope="module")
+def catalog(tmp_path_factory):
+    catalog = eegreg.Catalog(tmp_path_factory.mktemp("targets") / "c.duckdb")
+    for subject, shift in (("s1", 0), ("s2", 0.5)):
+        labels = {
+            "valence": np.minimum(9, np.add(VALENCE, shift)),
+            "arousal": AROUSAL,
+            "age": [20, 30, 40, 50] * 2,
+            "hit": [0, 1] * 4,
+            "mood": ["sad", "glad", "calm", None] * 2,
+            "stimulus": [f"{n:02}" for n in range(1, 9)],
+        }
+        scales = {"valence": (1, 9), "arousal": (1, 9)}
+        add_table(catalog, subject, np.eye(8), labels, scales=scales)
+    return catalog
+
+
+def classes(catalog, **options):
+    return " ".join(catalog.matrix(subjects="s1", **options)[1])
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, "low low high high high low high high"),
+        ({"threshold": 7}, "low low low low high low high high"),
+        ({"threshold": "median"}, "low low low high high low high high"),
+        ({"margin": 0.5}, "low high low high high"),
+        ({"target": "Arousal"}, "high low high low high low low high"),
+        ({"target": "quadrant"}, "LVHA LVLA HVHA HVLA HVHA LVLA HVLA HVHA"),
+        ({"target": "quadrant", "classes": "hvha,LVLA"}, "LVLA HVHA HVHA LVLA HVHA"),
+        ({"target": "mood"}, "sad glad calm sad glad calm"),
+        ({"target": "hit"}, "0 1 0 1 0 1 0 1"),
+        ({"target": "age", "threshold": "none"}, "20 30 40 50 20 30 40 50"),
+        ({"stimuli": "1,5,7"}, "low high high"),
+    ],
+)
+def test_labels_become_classes(catalog, options, expected):
+    assert classes(catalog, **options) == expected
+
+
+def test_the_nearest_stimuli_lie_closest_to_each_class_centre(catalog):
+    # The low ratings centre on 2.63 and the high ones on 6.88: stimuli 6 and 7.
+    X, _, _ = catalog.matrix(subjects="s1", nearest=1)
+    assert X.argmax(axis=1).tolist() == [5, 6]
+
+
+def test_within_subject_the_median_is_each_subjects_own(catalog):
+    run = catalog.select("anova", threshold="median", cv="kfold(2)", jobs=1)
+    assert "own median" in run.rule
+    truths = catalog.sql("SELECT subject, truth FROM predictions JOIN trials USING (trial_id)")
+    assert set(Counter(map(tuple, truths.rows)).values()) == {4}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"target": "valance"}, "Did you mean 'valence'"),
+        ({"target": "age"}, "from 20 to 50.*--threshold"),
+        ({"target": "mood", "threshold": 3}, "classes and not ratings"),
+        ({"threshold": 10}, "only the class low"),
+        ({"threshold": "middle"}, "threshold='middle'"),
+        ({"classes": "medium"}, "Unknown class 'medium'"),
+        ({"stimuli": "99"}, "Unknown stimulus '99'"),
+        ({"subjects": "s9"}, "Unknown subject 's9'"),
+    ],
+)
+def test_a_target_that_cannot_be_made_is_refused(catalog, options, message):
+    with pytest.raises(EegregError, match=message):
+        catalog.matrix(**options)
+
+
+def test_with_several_labels_and_no_valence_the_choices_are_listed(tmp_path):
+    catalog = eegreg.Catalog(tmp_path / "c.duckdb")
+    add_table(catalog, "s1", np.eye(2), {"hand": ["l", "r"], "task": ["a", "b"]})
+    with pytest.raises(EegregError, match="--target: hand, task"):
+        catalog.matrix()
+
+
+def test_an_average_has_no_label_in_which_its_trials_differed(tmp_path):
+    catalog = eegreg.Catalog(tmp_path / "c.duckdb")
+    recording = eegreg.from_array(np.random.default_rng(0).normal(size=(4, 1, 256)), 128, ["Cz"])
+    labels = {"hand": ["l", "r", "l", "r"], "task": ["a", "a", "b", "b"]}
+    catalog.add(recording, "s1", labels=labels, steps=["average(by=hand)"], extract=["de"])
+    assert catalog.matrix()[1].tolist() == ["l", "r"]
+    with pytest.raises(EegregError, match="differ in task were averaged"):
+        catalog.matrix(target="task")
