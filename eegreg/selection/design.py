@@ -20,7 +20,7 @@ def design(
 ) -> tuple[Samples, Experiment, dict[str, str]]:
     """The samples that take part, their experiment, and why each other subject was skipped."""
     _require_units(samples, scheme, scope)
-    _require_poolable(settings, procedure, scope)
+    require_poolable(settings, procedure, scope)
     experiment = _experiment(samples, settings, procedure, scheme, scope)
     faults = {
         owner: fault
@@ -84,7 +84,7 @@ def _require_units(samples: Samples, scheme: Scheme, scope: Scope) -> None:
             raise EegregError(f"{state}, so none can be held out. {fixes[unit]}")
 
 
-def _require_poolable(settings: Settings, procedure: Procedure, scope: Scope) -> None:
+def require_poolable(settings: Settings, procedure: Procedure, scope: Scope) -> None:
     fitting = scope == "within" and procedure.search.name == "none" and procedure.classifier.tunes
     if settings.tune_on == "pooled" and not fitting:
         raise EegregError(
