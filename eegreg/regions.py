@@ -1,14 +1,14 @@
 """Region schemes: which part of the scalp each electrode belongs to."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from eegreg.components.base import Parameters
-from eegreg.errors import EegregError, unknown
+from eegreg.errors import EegregError, listing, unknown, warn
 from eegreg.shipped import shipped_files
 from eegreg.signals.sites import canonical_site, hemisphere, site_parts
 from eegreg.text.toml import read_toml
@@ -59,6 +59,35 @@ class Scheme(Parameters):
             )
             for name, region in regions.items()
         }
+
+    @model_validator(mode="after")
+    def _sound_names(self) -> Self:
+        if not self.regions:
+            raise ValueError("it names no region")
+        spanned: dict[frozenset[str], str] = {}
+        for name, regions in self.pairs.items():
+            if strange := [region for region in regions if region not in self.regions]:
+                raise ValueError(
+                    f"the pair {name} names {strange[0]}, but the regions are "
+                    f"{listing(self.regions)}"
+                )
+            if (other := spanned.setdefault(frozenset(regions), name)) != name:
+                raise ValueError(f"the pairs {other} and {name} span the same regions")
+        return self
+
+    def place(self, channels: Sequence[str]) -> dict[str, str]:
+        """The region of each of a dataset's channels, with a warning of likely slips."""
+        known = {channel.casefold() for channel in channels}
+        named = (name for region in self.regions.values() for name in region.channels)
+        if strange := [n for n in named if not canonical_site(n) and _spelling(n) not in known]:
+            warn(
+                f"The scheme names {listing(map(repr, strange))}: neither a 10-05 site nor a "
+                "channel of these features. Check the spelling."
+            )
+        placed = {channel: self.region_of(channel) for channel in channels}
+        if set(placed.values()) == {UNASSIGNED}:
+            warn(f"The scheme has a region for none of the channels {listing(channels)}.")
+        return placed
 
     def region_of(self, channel: str) -> str:
         found = [name for name, region in self.regions.items() if region.holds(channel)]

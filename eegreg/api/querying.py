@@ -3,26 +3,54 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from eegreg.api.base import CatalogFile, PathLike
 from eegreg.display import Rows
-from eegreg.errors import unknown
+from eegreg.errors import EegregError, unknown, warn
 
 if TYPE_CHECKING:
     from eegreg.store.connection import Store
 
 
 class Querying(CatalogFile):
-    def sql(self, query: str, *, limit: int | None = None) -> Rows:
-        """The result of a query, which can neither change the catalog nor reach another file."""
+    def sql(
+        self,
+        query: str | None = None,
+        *,
+        saved: str | None = None,
+        run: int | None = None,
+        limit: int | None = None,
+    ) -> Rows:
+        """The result of a query, which can neither change the catalog nor reach another file.
+
+        `saved` names one of `list("queries")` instead, and `run` the run that it reads.
+        """
         from eegreg.store import queries
 
+        if saved is not None and query is None:
+            query = self.saved_query(saved, run)
+        elif query is None or saved is not None or run is not None:
+            raise EegregError("Give either a query, or saved=NAME with an optional run.")
         with queries.query(self.path, query) as (columns, rows):
             return Rows(columns, list(itertools.islice(rows, limit)))
+
+    def saved_query(self, name: str, run: int | None = None) -> str:
+        """The SQL of a saved query, for this run or else the latest."""
+        from eegreg.store import runs, saved
+        from eegreg.store.connection import reading
+
+        query = saved.saved_query(name)
+        if saved.RUN_VARIABLE not in query:
+            if run is not None:
+                raise EegregError(f"The query {name} reads no single run. Leave out --run.")
+            return query
+        with reading(self.path) as store:
+            result, _ = runs.load_run(store, run)
+        return f"SET VARIABLE run = {result['run_id']};\n{query}"
 
     def save_sql(self, query: str, output: PathLike) -> int:
         """Write a query's result to a .csv or .parquet file, and return its number of rows."""
@@ -30,12 +58,50 @@ class Querying(CatalogFile):
 
         return save_query(self.path, query, Path(output))
 
+    def export(
+        self,
+        output: PathLike,
+        *,
+        wide: bool = False,
+        dataset: str | None = None,
+        features: str | Sequence[str] = (),
+        where: str | None = None,
+        window: float | None = None,
+    ) -> int:
+        """Write features with their labels to a .parquet or .csv file, and count its rows.
+
+        There is a row per value, or with `wide` a row per trial or sliding window.
+        """
+        from eegreg.selection.features import choose_columns, column_names, matching_columns
+        from eegreg.selection.settings import DataSettings
+        from eegreg.store import datasets, export
+        from eegreg.store.connection import reading
+
+        options = {"features": features or (), "where": where, "window": window}
+        settings = DataSettings.checked(options, "export")
+        notes: list[str] = []
+        choose = choose_columns if wide or window is not None else matching_columns
+        with reading(self.path) as store:
+            columns = choose(store, datasets.find_dataset(store, dataset), settings, notes)
+            query = (
+                export.wide_query(store, columns, column_names(columns), where)
+                if wide
+                else export.long_query(store, columns, where)
+            )
+        for note in notes:
+            warn(note)
+        return self.save_sql(query, output)
+
     def list(self, what: str = "datasets") -> Rows:
         """A table of `datasets`, `features`, `labels`, `runs`, `views`, `queries` or `studies`."""
         from eegreg.store.listings import LISTINGS
 
+        if what == "queries":
+            from eegreg.store.saved import purposes
+
+            return Rows(["query", "purpose"], purposes())
         if what not in LISTINGS:
-            raise unknown("list", what, LISTINGS)
+            raise unknown("list", what, [*LISTINGS, "queries"])
         return self.sql(LISTINGS[what])
 
     def drop_dataset(self, name: str) -> None:
@@ -55,6 +121,13 @@ class Querying(CatalogFile):
             if strange := [name for name in names if name not in ids]:
                 raise unknown("feature set", strange[0], ids)
             removal.drop_feature_sets(store, [ids[name] for name in names])
+
+    def drop_recordings(self, *names: str, dataset: str | None = None) -> None:
+        """Remove recordings, named as the view `recordings` has them. Runs on them are kept."""
+        from eegreg.store import datasets, removal
+
+        with self._changing() as store:
+            removal.drop_recordings(store, datasets.find_dataset(store, dataset), names)
 
     def drop_runs(self, *run_ids: int) -> None:
         """Remove runs. Their numbers are not used again."""

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Unpack
 
 from eegreg.api.base import PathLike, as_list
+from eegreg.api.options import DataOptions
 from eegreg.api.selecting import Selecting
+from eegreg.errors import EegregError, warn
 
 if TYPE_CHECKING:
     from eegreg.reporting.summary import Summary
+    from eegreg.reporting.summary_values import Values
+    from eegreg.selection.run import Run
+
+_FEATURE_OPTIONS = {"features", "channels", "where", "window"}
 
 
 class Summarising(Selecting):
@@ -32,4 +39,59 @@ class Summarising(Selecting):
 
         stored, regions = self.run(run), load_scheme(os.fspath(scheme))
         with reading(self.path) as store:
-            return summarize(store, stored, as_list(by), regions)
+            summary = summarize(store, stored, as_list(by), regions)
+        return summary if scheme == "lobes" else replace(summary, scheme=os.fspath(scheme))
+
+    def values(
+        self,
+        run: int | None = None,
+        *,
+        by: str | Sequence[str] = "region",
+        scheme: PathLike = "lobes",
+        **options: Unpack[DataOptions],
+    ) -> Values:
+        """Compare the features themselves between classes, in each cell and band.
+
+        The data and the target are those of a run, with any other keywords in place of its own.
+        With `dataset` or `target`, or where there is no run, the keywords alone choose them.
+        """
+        from eegreg.regions import load_scheme
+        from eegreg.reporting.summary_values import compare_values
+        from eegreg.selection.samples import load_samples
+        from eegreg.selection.settings import DataSettings
+        from eegreg.store.connection import reading
+
+        given = {name: value for name, value in options.items() if value is not None}
+        if given.get("normalize"):
+            raise EegregError("Values are compared in their own units. Leave out normalize.")
+        regions, stored = load_scheme(os.fspath(scheme)), self._run_behind(run, given)
+        settings = DataSettings.checked(_data_of(stored, given) if stored else given, "values")
+        samples = load_samples(self.path, settings, bool(stored and stored.scope == "within"))
+        with reading(self.path) as store:
+            return compare_values(store, samples, as_list(by), regions)
+
+    def _run_behind(self, run: int | None, given: dict[str, Any]) -> Run | None:
+        from eegreg.store.connection import reading
+
+        own = given.keys() & {"dataset", "target"}
+        if own and run is not None:
+            raise EegregError(f"Run {run} has its own {min(own)}. Leave out it or --{min(own)}.")
+        with reading(self.path) as store:
+            if own or (run is None and not store.column("SELECT run_id FROM runs")):
+                return None
+        stored = self.run(run)
+        if stored.stale:
+            warn(f"The data have changed since run {stored.run_id}. These are the present values.")
+        return stored
+
+
+def _data_of(run: Run, given: dict[str, Any]) -> dict[str, Any]:
+    from eegreg.selection.settings import DataSettings
+
+    data = {name: run.settings[name] for name in DataSettings.model_fields if name in run.settings}
+    data |= {"dataset": run.dataset, "target": run.target, "normalize": None}
+    if not given.keys() & _FEATURE_OPTIONS:
+        # Features that were extracted after the run are not its data.
+        own = f"feature_id IN (SELECT feature_id FROM candidates WHERE run_id = {run.run_id})"
+        data["where"] = f"(\n{data['where']}\n) AND {own}" if "where" in data else own
+    return data | given

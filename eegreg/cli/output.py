@@ -8,9 +8,10 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
-from eegreg.display import Result, print_result, printable
+from eegreg.display import Done, Result, counted, print_result, printable
 from eegreg.errors import EegregWarning
 
 
@@ -22,6 +23,12 @@ def show(result: Result, as_json: bool, shared_options: str = "") -> None:
     from rich.console import Console
 
     print_result(result, Console(highlight=False), shared_options)
+
+
+def wrote(count: int, output: Path) -> Done:
+    return Done(
+        f"Wrote {counted(count, 'row')} to {output}.", {"rows": count, "output": str(output)}
+    )
 
 
 def tell(kind: str, message: object) -> None:

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.output import show, tell
+from eegreg.cli.output import show, tell, wrote
 from eegreg.cli.wiring import command
-from eegreg.display import Done, Result, Rows, counted
+from eegreg.display import Done, Result, Rows
 from eegreg.errors import EegregError
 from eegreg.spreadsheets import write_csv
 
@@ -29,6 +29,17 @@ def sql(
     file: Annotated[
         Path | None, typer.Option(metavar="FILE.sql", help="Read the query from a file.")
     ] = None,
+    saved: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Run a saved query: see `eegreg list queries`."),
+    ] = None,
+    run: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The run that a saved query reads. By default the latest."),
+    ] = None,
+    text_only: Annotated[
+        bool, typer.Option("--show", help="Print the query instead of running it.")
+    ] = False,
     form: Annotated[
         Literal["table", "csv", "json"], typer.Option("--format", help="How to print the result.")
     ] = "table",
@@ -38,17 +49,26 @@ def sql(
     ] = None,
 ) -> Result | None:
     """Query the catalog, read-only."""
-    text = _query_text(query, file)
+    if [query, file, saved].count(None) != 2:
+        raise EegregError("Give one query: as text, with --file, or with --saved.")
+    if run is not None and saved is None:
+        raise EegregError("--run goes with --saved. In your own query, write WHERE run_id = N.")
+    text = _file_text(file) if file else query or ""
+    text = text if saved is None else catalog.saved_query(saved, run)
+    if text_only:
+        if as_json:
+            return Done(text, {"sql": text})
+        print(text.rstrip())
+        return None
     if output is not None:
-        count = catalog.save_sql(text, output)
-        return Done(
-            f"Wrote {counted(count, 'row')} to {output}.", {"rows": count, "output": str(output)}
-        )
+        return wrote(catalog.save_sql(text, output), output)
     if as_json or form == "json":
         show(catalog.sql(text), as_json=True)
     elif form == "csv":
-        rows = catalog.sql(text)
-        write_csv(sys.stdout, rows.columns, rows.rows)
+        from eegreg.store import queries
+
+        with queries.query(catalog.path, text) as (columns, stream):
+            write_csv(sys.stdout, columns, stream)
     else:
         rows = catalog.sql(text, limit=_TABLE_ROWS + 1)
         if len(rows) > _TABLE_ROWS:
@@ -57,11 +77,7 @@ def sql(
     return None
 
 
-def _query_text(query: str | None, file: Path | None) -> str:
-    if (query is None) == (file is None):
-        raise EegregError("Give one query: as text, with --file, or with --saved.")
-    if file is not None:
-        from eegreg.text.decoding import read_text
+def _file_text(file: Path) -> str:
+    from eegreg.text.decoding import read_text
 
-        return read_text(file)
-    return query or ""
+    return read_text(file)

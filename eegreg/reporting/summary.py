@@ -20,6 +20,7 @@ _FEWEST_SUBJECTS = 3
 _NARROW_TERMINAL = 80
 _ROWS_UNDER_CROSS_TABLE = 5
 _MOST_ROWS = 40
+_STALE = "Data that this run used have since been replaced or dropped."
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +34,8 @@ class Summary(Rows):
     """What `p_value` rests on: `permutations`, `subjects`, or None where there is no test."""
     sql: str
     """The query on the public views that gives every column but `p_value`."""
+    scheme: str | None = None
+    """What --scheme takes to give the same regions, where it is not the default."""
 
     @property
     def title(self) -> str:
@@ -42,10 +45,20 @@ class Summary(Rows):
     @property
     def verdict(self) -> str:
         """Which cell leads and which are enriched, and whether that is evidence."""
-        doubt = "" if self.run.is_evidence else f"The run is at chance. {self.run.verdict} "
+        doubt = "" if self.run.is_evidence else f"{self._doubt} "
         if self.run.search == "none":
             return f"{doubt}The run used every feature (--search none), so no cell leads."
         return f"{doubt}{self._leader()} {self._significance()}".strip()
+
+    @property
+    def caveats(self) -> list[str]:
+        """What must be said beside the bare rows."""
+        doubts = {
+            "These are simulated data.": self.run.simulated,
+            self._doubt: not self.run.is_evidence,
+            _STALE: self.run.stale,
+        }
+        return [doubt for doubt, holds in doubts.items() if holds]
 
     def table(self) -> Rows:
         """The rows with their figures rounded for reading."""
@@ -62,6 +75,10 @@ class Summary(Rows):
         ]
         return Rows.of(records, [key for key, text in records[0].items() if text is not None])
 
+    def overview(self) -> Rows:
+        """The table for a paper."""
+        return self.cross_table() or self.table()
+
     def cross_table(self) -> Rows | None:
         """`selected` with one key down and one across, if there are two and they fit."""
         if len(self._axes) != 2:
@@ -77,7 +94,7 @@ class Summary(Rows):
             return f"{sum(row['selected'] for row in rows if row):.2f}"
 
         def text(row: Row | None) -> str:
-            return f"{row['selected']:.2f}{' *' * _is_enriched(row)}" if row else ""
+            return f"{row['selected']:.2f}{' *' * is_significant(row)}" if row else ""
 
         downs, acrosses = self.levels[down], self.levels[across]
         body = [
@@ -100,10 +117,16 @@ class Summary(Rows):
             if self.test
             else ""
         )
+        if len(self._axes) == 2 and any(map(is_significant, self)):
+            tested += " * marks a significant cell."
         return (
             f"Selected is the number of features per fold{mean}; a pair counts half for each site. "
             f"Enrichment is a cell's share of the selected over its share of the available.{tested}"
         )
+
+    @property
+    def _doubt(self) -> str:
+        return f"Run {self.run.run_id} scored {self.run.balanced_accuracy:.3f}. {self.run.verdict}"
 
     @property
     def _axes(self) -> list[str]:
@@ -133,7 +156,7 @@ class Summary(Rows):
             return "A test of enrichment needs a run with --permutations."
         if self.test == "permutations" and not _enough_permutations(self.run):
             return f"The run has too few --permutations for a cell to reach p = {SIGNIFICANCE}."
-        enriched = [self._name(row) for row in self if _is_enriched(row)]
+        enriched = [self._name(row) for row in self if is_significant(row)]
         if not enriched:
             return "No cell is significantly enriched."
         return f"Significantly enriched (p <= {SIGNIFICANCE}): {listing(enriched, most=6)}."
@@ -148,20 +171,22 @@ class Summary(Rows):
             blocks += [cross, *self._latency_lines(), Heading("Leading cells")]
         blocks += [Rows(table.columns, table.rows[:shown]), self.verdict]
         notes = [self.legend]
-        if cross is not None and any(map(_is_enriched, self)):
-            notes.append("* marks a significantly enriched cell.")
         if shown < len(self):
             notes.append(f"--format csv lists all {len(self):,} cells.")
         if self.levels.get("latency") == [NONE]:
             notes.append("Latency groups need nine time-locked windows, as the extractor erd has.")
         if self.run.stale:
-            notes.append("Data that this run used have since been replaced or dropped.")
+            notes.append(_STALE)
         return [
             *blocks,
             Heading("Notes"),
             *(f"- {note}" for note in notes),
             Heading("Next"),
-            Command(command_line("summary", self.run.run_id, values=True, by=self._axes)),
+            Command(
+                command_line(
+                    "summary", self.run.run_id, values=True, by=self._axes, scheme=self.scheme
+                )
+            ),
             Command(command_line("report", self.run.run_id, output="report.html")),
         ]
 
@@ -198,7 +223,7 @@ def _width(table: Rows) -> int:
     return sum(max(map(len, column)) + 2 for column in columns) - 2
 
 
-def _is_enriched(row: Row) -> bool:
+def is_significant(row: Row) -> bool:
     return row["p_value"] is not None and bool(row["p_value"] <= SIGNIFICANCE)
 
 

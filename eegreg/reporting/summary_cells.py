@@ -65,9 +65,7 @@ def find_cells(
         "hemisphere": f"coalesce(c.hemisphere, '{UNASSIGNED}')",
         "region": f"coalesce({'p.name, ' * bool(scheme.pairs)}r.region, '{UNASSIGNED}')",
     }
-    tables, joins = [], []
-    if "region" in keys:
-        tables, joins = _region_sql(store, features, scheme)
+    tables, joins = _region_sql(store, features, scheme) if "region" in keys else ([], [])
     if "hemisphere" in keys:
         joins.append(
             f"LEFT JOIN channels c ON c.dataset = {literal(dataset)} AND c.channel = f.site"
@@ -121,7 +119,8 @@ def _region_sql(store: Store, features: str, scheme: Scheme) -> tuple[list[str],
         sites = store.column(
             f"SELECT DISTINCT unnest([channel, channel2]) FROM ({features}) ORDER BY ALL"
         )
-        body = _values([(scheme.region_of(site), site) for site in sites if site] or [("", "")])
+        placed = scheme.place([site for site in sites if site])
+        body = _values([(region, site) for site, region in placed.items()] or [("", "")])
     tables = [f"scheme (region, channel) AS (\n    {body}\n)"]
     joins = ["LEFT JOIN scheme r ON r.channel = f.site"]
     if scheme.pairs:

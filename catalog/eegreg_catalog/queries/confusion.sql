@@ -1,0 +1,9 @@
+-- How often a run took each class for each other.
+SELECT
+    truth, predicted,
+    count(*) AS predictions,
+    count(*) / sum(count(*)) OVER (PARTITION BY truth) AS share_of_truth
+FROM predictions
+WHERE run_id = coalesce(getvariable('run'), (SELECT max(run_id) FROM runs))
+GROUP BY truth, predicted
+ORDER BY truth, predicted

@@ -1,0 +1,7 @@
+-- All runs, the best first for each dataset, target and scope.
+SELECT
+    dataset, target, scope, run_id, method, balanced_accuracy,
+    accuracy - baseline AS over_baseline,
+    p_value
+FROM runs
+ORDER BY dataset, target, scope, balanced_accuracy DESC, run_id

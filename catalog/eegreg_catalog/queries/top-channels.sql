@@ -1,0 +1,12 @@
+-- A run's channels, by the features chosen per fold; a pair counts half for each.
+WITH sites AS (
+    SELECT
+        unnest(if(channel2 IS NULL, [channel], [channel, channel2])) AS site,
+        if(channel2 IS NULL, weight, weight / 2) AS part
+    FROM selections
+    WHERE fold IS NOT NULL AND run_id = coalesce(getvariable('run'), (SELECT max(run_id) FROM runs))
+)
+SELECT site AS channel, round(sum(part), 12) AS selected
+FROM sites
+GROUP BY ALL
+ORDER BY selected DESC, channel

@@ -1,0 +1,60 @@
+"""A summary as text for another program."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from eegreg.display import Rows, cell_text, numeric_columns
+from eegreg.spreadsheets import write_csv
+
+if TYPE_CHECKING:
+    from eegreg.reporting.summary import Summary
+    from eegreg.reporting.summary_values import Values
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # After the \\ that ends a row, these would be read as its arguments.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+Form: TypeAlias = Literal["table", "csv", "json", "latex"]
+
+
+def formatted(result: Summary | Values, form: Form) -> str:
+    if form == "csv":
+        text = io.StringIO()
+        write_csv(text, result.columns, result.rows)
+        return text.getvalue()
+    if form == "json":
+        return json.dumps(result.to_json(), indent=2) + "\n"
+    if form == "latex":
+        caption = f"{result.title}. {result.legend} {result.verdict}"
+        return _latex_table(result.overview(), caption)
+    return f"{result!r}\n"
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+
+
+def _latex_table(table: Rows, caption: str) -> str:
+    """A float that needs no package."""
+    sides = "".join("r" if numeric else "l" for numeric in numeric_columns(table))
+    header, *body = (
+        " & ".join(re.sub(r"^-(?=\d)", "$-$", latex_text(cell_text(value))) for value in row)
+        + r" \\"
+        for row in (table.columns, *table.rows)
+    )
+    lines = [r"\begin{table}", r"\centering", rf"\caption{{{latex_text(caption)}}}"]
+    lines += [rf"\begin{{tabular}}{{{sides}}}", r"\hline", header, r"\hline", *body, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", r"\end{table}", ""])
