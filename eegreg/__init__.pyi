@@ -1,4 +1,5 @@
 from .api.catalog import Catalog as Catalog
+from .api.demo import demo as demo
 from .api.simulating import simulate as simulate
 from .arrays import Floats as Floats
 from .arrays import Integers as Integers
@@ -20,7 +21,9 @@ from .hookspecs import hookimpl as hookimpl
 from .ingest.memory import from_array as from_array
 from .ingest.results import Ingested as Ingested
 from .registry import load_plugin as load_plugin
+from .reporting.report import Report as Report
 from .reporting.summary import Summary as Summary
+from .reporting.summary_values import Values as Values
 from .selection.comparison import Comparison as Comparison
 from .selection.run import Run as Run
 from .signals.batch import Batch as Batch

@@ -1,4 +1,7 @@
-"""The five hooks. A plugin is a module, named in the entry-point group `eegreg`, that has any."""
+"""The five hooks. A plugin is a module, named in the entry-point group `eegreg`, that has any.
+
+A hook returns a class or several. An instance stands for its class, with its values as defaults.
+"""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -40,5 +43,5 @@ def eegreg_selectors() -> "Iterable[type[Selector]]":
 
 @hookspec
 def eegreg_classifiers() -> "Iterable[type[Classifier]]":
-    """Return the plugin's classifier classes."""
+    """Return the plugin's classifier classes, or scikit-learn estimators."""
     return ()

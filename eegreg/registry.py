@@ -3,7 +3,9 @@
 import functools
 import hashlib
 import importlib.metadata
-import importlib.util
+import linecache
+import os
+import site
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +16,7 @@ import pluggy
 
 from eegreg import hookspecs
 from eegreg.components.base import Component
+from eegreg.components.offering import offered_classes
 from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError, unknown, warn
 
@@ -42,29 +45,38 @@ class Registry:
         self._manager.add_hookspecs(hookspecs)
         self._origins: dict[str, tuple[str, str]] = {}
         self._offers: dict[str, list[Offer]] = {}
-        for entry in importlib.metadata.entry_points(group="eegreg"):
-            package, version = (entry.dist.name, entry.dist.version) if entry.dist else ("", "")
+        self._sources: dict[Path, bytes] = {}
+        for package, version, entry in _installed():
             try:
-                self._register(entry.load(), package or entry.name, version)
+                self._register(entry.load(), package, version)
             except (Exception, SystemExit) as error:
-                self._note_failure(package or entry.name, error)
+                self._note_failure(package, error)
 
     def load_file(self, path: Path) -> None:
-        """Run a Python file and register it as a plugin."""
-        path = path.resolve()
-        if path in self.files:
+        """Run a Python file and register it as a plugin, again if it has been edited."""
+        path = path.expanduser().resolve()
+        if path.suffix != ".py" or not path.is_file():
+            raise EegregError(f"No Python file at {path}. Give --plugin the path of a .py file.")
+        source = path.read_bytes()
+        if self._sources.get(path) == source:
             return
         # Workers derive the same name, so that pickles find their classes there.
         name = FILE_MODULE_PREFIX + hashlib.sha256(bytes(path)).hexdigest()[:12]
-        spec = importlib.util.spec_from_file_location(name, path)
-        if not path.is_file() or spec is None or spec.loader is None:
-            raise EegregError(f"No Python file at {path}. Give --plugin the path of a .py file.")
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        if self._sources.pop(path, None) is not None:
+            self._manager.unregister(name=name)
+            self._offers.clear()
+            self.files.remove(path)
+        sys.modules[name] = module = ModuleType(name)
+        module.__file__ = str(path)
+        linecache.checkcache(str(path))
         try:
-            spec.loader.exec_module(module)
-            self._register(module, path.name, "")
+            # An import would trust cached bytecode, which misses an edit within the same second.
+            exec(compile(source, path, "exec"), vars(module))
+            self._register(module, str(path), "")
         except (Exception, SystemExit) as error:
-            raise EegregError(f"The plugin {path} failed to load: {_cause(error)}") from error
+            del sys.modules[name]
+            raise EegregError(f"The plugin {path} failed to load: {cause_of(error)}") from error
+        self._sources[path] = source
         self.files.append(path)
 
     def offers(self, kind: str) -> list[Offer]:
@@ -74,11 +86,11 @@ class Registry:
             for hook in getattr(self._manager.hook, f"eegreg_{kind}s").get_hookimpls():
                 package, version = self._origins[hook.plugin_name]
                 try:
-                    classes = [_checked(item, kind) for item in hook.function()]
+                    classes = offered_classes(hook.function(), kind)
                     found += [Offer(component, package, version) for component in classes]
                 except (Exception, SystemExit) as error:
                     self._note_failure(package, error)
-            self._offers[kind] = found
+            self._offers[kind] = sorted(found, key=lambda offer: offer.package != "eegreg")
         return self._offers[kind]
 
     def names(self, kind: str) -> list[str]:
@@ -92,7 +104,7 @@ class Registry:
         if len(found) > 1:
             raise EegregError(
                 f"The {kind} {name!r} is offered by both {found[0].package} and "
-                f"{found[1].package}. Rename one of the two, or uninstall its package."
+                f"{found[1].package}. Rename one of the two, or remove its plugin."
             )
         return found[0]
 
@@ -126,8 +138,8 @@ class Registry:
             self._offers.clear()
 
     def _note_failure(self, package: str, error: BaseException) -> None:
-        self.failures[package] = _cause(error)
-        warn(f"The plugin {package} failed to load, and is left out: {_cause(error)}")
+        self.failures[package] = cause_of(error)
+        warn(f"The plugin {package} failed to load, and is left out: {cause_of(error)}")
 
 
 @functools.cache
@@ -136,15 +148,25 @@ def registry() -> Registry:
     return Registry()
 
 
-def _checked(item: object, kind: str) -> type[Component]:
-    if not (isinstance(item, type) and issubclass(item, Component) and item.kind == kind):
-        raise EegregError(f"{item!r} is not a subclass of eegreg.{kind.capitalize()}.")
-    if not isinstance(getattr(item, "name", None), str):
-        raise EegregError(f"{item.__name__} needs a class attribute `name`.")
-    if item.__abstractmethods__:
-        raise EegregError(f"{item.__name__} lacks the method {min(item.__abstractmethods__)}.")
-    return item
+def load_plugin(path: str | os.PathLike[str]) -> None:
+    """Load a plugin from one Python file, as `--plugin` does. Call it again after an edit."""
+    registry().load_file(Path(path))
 
 
-def _cause(error: BaseException) -> str:
+def cause_of(error: BaseException) -> str:
+    """What a plugin raised, in words."""
     return str(error) if isinstance(error, EegregError) else f"{type(error).__name__}: {error}"
+
+
+def _installed() -> list[tuple[str, str, importlib.metadata.EntryPoint]]:
+    """The package, version and entry point of each plugin that was installed on purpose."""
+    # Python searches the current folder unasked in a notebook, and it may be anyone's download.
+    meant = [*os.environ.get("PYTHONPATH", "").split(os.pathsep), *site.getsitepackages()]
+    meant.append(site.getusersitepackages())
+    unasked = {Path().resolve()} - {Path(folder).resolve() for folder in meant if folder}
+    folders = [folder for folder in sys.path if Path(folder).resolve() not in unasked]
+    found: dict[str, list[tuple[str, str, importlib.metadata.EntryPoint]]] = {}
+    for package in importlib.metadata.distributions(path=folders):
+        if entries := package.entry_points.select(group="eegreg"):
+            found.setdefault(package.name, [(package.name, package.version, e) for e in entries])
+    return [plugin for name in sorted(found) for plugin in found[name]]

@@ -10,6 +10,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         # eegreg spreads its own work over the cores, and idle BLAS threads would spin on them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Python would let the processes that eegreg starts import from the current folder.
+        os.environ["PYTHONSAFEPATH"] = "1"
     from eegreg.cli.app import run
 
     return run(sys.argv[1:] if arguments is None else arguments)

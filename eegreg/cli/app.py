@@ -19,8 +19,8 @@ from eegreg.errors import EegregError, unknown
 
 # Each is a module here with a Typer `app`, imported only when it is called or listed.
 COMMANDS = (
-    *("simulate", "ingest", "extract", "select", "compare", "electrodes"),
-    *("sql", "list", "show", "drop"),
+    *("demo", "simulate", "ingest", "extract", "select", "compare", "electrodes", "summary"),
+    *("report", "sql", "export", "list", "show", "drop", "check", "plugins"),
 )
 
 

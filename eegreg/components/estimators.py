@@ -1,10 +1,13 @@
 """Lets a plain scikit-learn estimator stand in as a classifier."""
 
-from typing import Any
+import contextlib
+import math
+from typing import Any, ClassVar, Self
 
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, field_validator, model_validator
 
 from eegreg.components.learning import Classifier
+from eegreg.errors import EegregError
 
 
 class EstimatorClassifier(Classifier):
@@ -17,17 +20,98 @@ class EstimatorClassifier(Classifier):
 
     @classmethod
     def of(cls, estimator: Any) -> "EstimatorClassifier":
-        classifier = cls(model=" ".join(estimator.__repr__(N_CHAR_MAX=10_000).split()))
+        estimator = _instance(estimator)
+        classifier = cls(model=_wording(estimator))
         classifier._estimator = estimator
         return classifier
 
     def build(self, seed: int) -> Any:
-        from sklearn.base import clone
+        return _seeded_clone(self._estimator, seed)
 
-        estimator = clone(self._estimator)
-        unseeded = [
-            name
-            for name, value in estimator.get_params().items()
-            if name.rpartition("__")[2] == "random_state" and value is None
-        ]
-        return estimator.set_params(**dict.fromkeys(unseeded, seed))
+
+class OfferedEstimator(Classifier):
+    """An estimator that a hook returned. Each subclass has its plain parameters as fields."""
+
+    template: ClassVar[Any]
+
+    @classmethod
+    def subclass_for(cls, estimator: Any) -> type[Classifier]:
+        template = _instance(estimator)
+        own = type(template)
+        fields = {
+            key: value
+            for key, value in template.get_params(deep=False).items()
+            if _is_plain(value) and not hasattr(cls, key) and key not in ("name", "template")
+        }
+        namespace = {
+            "__module__": __name__,
+            "__doc__": own.__doc__ or f"The estimator {own.__name__}.",
+            "__annotations__": dict.fromkeys(fields, Any),
+            "name": getattr(template, "name", own.__name__.lower()),
+            "template": template,
+        }
+        return type(own.__name__, (cls,), namespace | fields)
+
+    @field_validator("*")
+    @classmethod
+    def _read_number(cls, value: Any) -> Any:
+        """A SPEC leaves 1e-3 as text for a typed field to convert, and these have no type."""
+        with contextlib.suppress(ValueError):
+            if isinstance(value, str) and math.isfinite(float(value)):
+                return float(value)
+        return value
+
+    @model_validator(mode="after")
+    def _check_values(self) -> Self:
+        estimator = self.build(0)
+        if hasattr(estimator, "_parameter_constraints"):
+            estimator._validate_params()
+        return self
+
+    @property
+    def stamp(self) -> str:
+        return super().stamp + _wording(self.template)
+
+    def build(self, seed: int) -> Any:
+        return _seeded_clone(self.template, seed, **dict(self))
+
+
+def is_estimator(item: object) -> bool:
+    return hasattr(item, "fit") and hasattr(item, "get_params")
+
+
+def _instance(estimator: Any) -> Any:
+    if is_estimator(estimator) and isinstance(estimator, type):
+        estimator = estimator()
+    if not (is_estimator(estimator) and hasattr(estimator, "predict")):
+        raise EegregError(
+            f"{estimator!r} is no classifier. Give an eegreg.Classifier, or a scikit-learn "
+            "estimator with fit, predict and get_params."
+        )
+    return estimator
+
+
+def _wording(estimator: Any) -> str:
+    from sklearn.base import BaseEstimator
+
+    if isinstance(estimator, BaseEstimator):
+        return " ".join(BaseEstimator.__repr__(estimator, N_CHAR_MAX=10_000).split())
+    return f"{type(estimator).__name__}({estimator.get_params()})"
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return value is None or isinstance(value, int | str)
+
+
+def _seeded_clone(template: Any, seed: int, /, **changes: Any) -> Any:
+    from sklearn.base import clone
+
+    estimator = clone(template).set_params(**changes)
+    unseeded = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return estimator.set_params(**dict.fromkeys(unseeded, seed))

@@ -5,7 +5,8 @@ import signal
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,7 @@ import psutil
 
 from eegreg.errors import EegregError
 from eegreg.parallel.parcel import Parcel, run_task
+from eegreg.scratch import scratch
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -23,7 +25,7 @@ _ONE_THREAD = dict.fromkeys(
 
 @contextmanager
 def process_pool(
-    jobs: int, function: Callable[..., Any], shared: object
+    jobs: int, function: Callable[..., Any], shared: object, components: Sequence[object]
 ) -> Iterator[Callable[[object], "Future[Any]"]]:
     """Yield a function that submits one task. The workers stay warm for the next caller."""
     from joblib.externals.loky import get_reusable_executor
@@ -31,18 +33,57 @@ def process_pool(
     executor = get_reusable_executor(
         jobs, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
-    with tempfile.TemporaryDirectory(prefix="eegreg-", ignore_cleanup_errors=True) as folder:
-        parcel = Parcel.pack(function, shared, Path(folder))
+    with _private_folder() as folder:
         try:
-            yield lambda task: executor.submit(run_task, parcel, task)
+            parcel = Parcel.pack(function, shared, components, folder / "arrays")
+        except OSError as error:
+            raise EegregError(
+                f"Cannot write the data for the workers to {folder.parent}: {error.strerror}. "
+                "Free some space, set $TMPDIR to another folder, or give --jobs 1."
+            ) from error
+
+        def submit(task: object) -> "Future[Any]":
+            with _interrupts_held():
+                future: Future[Any] = executor.submit(run_task, parcel, task)
+            return future
+
+        try:
+            yield submit
         except BaseException as error:
-            executor.shutdown(wait=False, kill_workers=True)
+            executor.shutdown(kill_workers=True)
             if isinstance(error, BrokenExecutor):
                 raise EegregError(
                     "A worker process died, perhaps for lack of memory. Finished work is kept: "
                     "run the command again with fewer --jobs."
                 ) from error
             raise
+
+
+@contextmanager
+def _private_folder() -> Iterator[Path]:
+    """A temporary folder, which loky's tracking process removes if this one is killed."""
+    from joblib.externals.loky.backend import resource_tracker
+
+    with scratch(Path(tempfile.gettempdir(), uuid.uuid4().hex)) as folder:
+        resource_tracker.register(str(folder), "folder")
+        try:
+            folder.mkdir(mode=0o700)
+            yield folder
+        finally:
+            resource_tracker.unregister(str(folder), "folder")
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Workers born inside inherit the mask, so Ctrl-C cannot catch one while it starts."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent(parent_id: int) -> None:
@@ -53,7 +94,7 @@ def _follow_parent(parent_id: int) -> None:
         try:
             parent = psutil.Process(parent_id)
             while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(0.2)
         finally:
             os._exit(1)
 

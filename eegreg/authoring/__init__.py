@@ -1,0 +1,1 @@
+"""What a plugin's author needs: a listing, a scaffold and conformance checks."""

@@ -1,0 +1,153 @@
+"""The components that are on offer, for people to read."""
+
+import inspect
+import itertools
+import shutil
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from eegreg.components.spec import format_value
+from eegreg.display import Block, Command, Heading, Result, Rows
+from eegreg.errors import EegregError, unknown
+from eegreg.registry import KINDS, Offer, registry
+
+_WIDEST, _NARROWEST_CELL = 100, 30
+
+
+@dataclass(frozen=True, repr=False)
+class Plugins(Result):
+    """Components, with their packages and parameters."""
+
+    offers: Sequence[Offer]
+    detailed: bool
+    failures: Sequence[str]
+    """A sentence for each name that two plugins claim."""
+
+    def to_json(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "kind": offer.component.kind,
+                "name": offer.component.name,
+                "package": offer.package,
+                "version": offer.version or None,
+                "description": offer.component.summary(),
+                "parameters": _parameters(offer),
+            }
+            for offer in self.offers
+        ]
+
+    def _blocks(self) -> Sequence[Block]:
+        blocks = self._details() if self.detailed else self._overview()
+        return [*blocks, Heading("Errors"), *self.failures] if self.failures else blocks
+
+    def _overview(self) -> list[Block]:
+        blocks: list[Block] = []
+        groups = itertools.groupby(self.offers, lambda o: (o.component.kind, _origin(o)))
+        for (kind, origin), offers in groups:
+            entries = {}
+            for offer in offers:
+                settings = ", ".join(map(_setting, _parameters(offer)))
+                entries[offer.component.name] = [offer.component.summary()]
+                entries[offer.component.name] += [f"({settings})"] if settings else []
+            blocks.append(Heading(f"{kind.capitalize()}s from {origin}"))
+            blocks.append(_table(["name", "description (parameters)"], entries))
+        return [*blocks, "To have each parameter explained:", Command("eegreg plugins list NAME")]
+
+    def _details(self) -> list[Block]:
+        blocks: list[Block] = []
+        for offer in self.offers:
+            component = offer.component
+            blocks.append(Heading(f"{component.name}: {component.kind} from {_origin(offer)}"))
+            blocks.append(inspect.cleandoc(component.__doc__ or "It has no description."))
+            entries = {
+                item["name"]: [item["help"], _default_in_words(item)] for item in _parameters(offer)
+            }
+            blocks.append(
+                _table(["parameter", "meaning"], entries) if entries else "No parameters."
+            )
+        return blocks
+
+
+def list_plugins(name: str | None = None, *, kind: str | None = None) -> Plugins:
+    """List the components: all, those of a kind or a package, or one with its parameters' help."""
+    if name is not None and kind is None and name.removesuffix("s") in KINDS:
+        name, kind = None, name
+    offers = find_offers(name, kind)
+    clashes = []
+    for offer in offers:
+        try:
+            registry().offer(offer.component.kind, offer.component.name)
+        except EegregError as error:
+            clashes.append(str(error))
+    named = name is not None and offers[0].component.name.casefold() == name.casefold()
+    return Plugins(offers, named, list(dict.fromkeys(clashes)))
+
+
+def find_offers(name: str | None, kind: str | None) -> list[Offer]:
+    """The components of this name, or else those of the package of this name."""
+    kinds = KINDS if kind is None else [checked_kind(kind)]
+    offers = [offer for each in kinds for offer in registry().offers(each)]
+    if name is None:
+        return offers
+    found = [offer for offer in offers if offer.component.name.casefold() == name.casefold()]
+    found = found or [offer for offer in offers if offer.package.casefold() == name.casefold()]
+    if not found:
+        raise unknown(kind or "component", name, (offer.component.name for offer in offers))
+    return found
+
+
+def checked_kind(kind: str) -> str:
+    if (singular := kind.removesuffix("s")) not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    return singular
+
+
+def _origin(offer: Offer) -> str:
+    return f"{offer.package} {offer.version}".strip()
+
+
+def _parameters(offer: Offer) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "required": field.is_required(),
+            "default": _default(field),
+            "help": " ".join((field.description or "").split()),
+        }
+        for name, field in offer.component.model_fields.items()
+    ]
+
+
+def _default(field: FieldInfo) -> Any:
+    if field.is_required():
+        return None
+    default = field.get_default(call_default_factory=True, validated_data={})
+    return to_jsonable_python(default, serialize_unknown=True)
+
+
+def _setting(parameter: dict[str, Any]) -> str:
+    if parameter["default"] in (None, [], {}):
+        return str(parameter["name"])
+    return f"{parameter['name']}={format_value(parameter['default']).replace(', ', ',')}"
+
+
+def _default_in_words(parameter: dict[str, Any]) -> str:
+    if parameter["default"] in (None, [], {}):
+        return "Required." if parameter["required"] else ""
+    return f"By default {format_value(parameter['default'])}."
+
+
+def _table(columns: list[str], entries: dict[str, list[str]]) -> Rows:
+    """Wrapped here, since this is prose and should fit a pager as well as a terminal."""
+    screen = min(shutil.get_terminal_size((80, 24)).columns, _WIDEST)
+    width = max(_NARROWEST_CELL, screen - max(map(len, [columns[0], *entries])) - 3)
+    rows = [
+        [name, "\n".join(line for text in texts for line in textwrap.wrap(text, width))]
+        for name, texts in entries.items()
+    ]
+    return Rows(columns, rows)

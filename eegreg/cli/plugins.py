@@ -1,0 +1,46 @@
+"""`eegreg plugins`."""
+
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from eegreg.authoring.listing import list_plugins
+from eegreg.cli.wiring import command
+from eegreg.display import Result
+from eegreg.registry import KINDS
+
+Kind = Annotated[
+    str | None, typer.Option("--kind", metavar="KIND", help=f"Only this: {', '.join(KINDS)}.")
+]
+
+
+class ListByDefault(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        explicit = {*self.commands, *ctx.help_option_names}
+        if not ctx.resilient_parsing and not (args and args[0] in explicit):
+            args = ["list", *args]
+        return super().parse_args(ctx, args)
+
+
+app = typer.Typer(cls=ListByDefault, add_completion=False)
+
+
+@app.callback()
+def group() -> None:
+    """List the readers, steps, extractors, selectors and classifiers, or write your own.
+
+    `eegreg plugins` alone lists them, and `eegreg plugins NAME` explains one.
+    """
+
+
+@app.command("list")
+@command
+def list_components(
+    name: Annotated[
+        str | None, typer.Argument(help="A component to explain, or a kind or package to list.")
+    ] = None,
+    kind: Kind = None,
+) -> Result:
+    """Show each component's kind, package, version, parameters and description."""
+    return list_plugins(name, kind=kind)
