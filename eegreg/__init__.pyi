@@ -4,7 +4,9 @@ from .api.simulating import simulate as simulate
 from .arrays import Floats as Floats
 from .arrays import Integers as Integers
 from .arrays import Mask as Mask
+from .authoring.conformance.suite import check_component as check_component
 from .authoring.listing import list_plugins as list_plugins
+from .authoring.scaffold import new_plugin as new_plugin
 from .components.learning import Classifier as Classifier
 from .components.learning import Folds as Folds
 from .components.learning import Selector as Selector
@@ -40,6 +42,7 @@ from .signals.sites import canonical_site as canonical_site
 from .signals.sites import hemisphere as hemisphere
 from .signals.sites import site_position as site_position
 from .signals.spectra import Spectrum as Spectrum
+from .studies.result import Study as Study
 from .text.ids import id_key as id_key
 from .text.tables import Table as Table
 from .text.tables import read_table as read_table

@@ -68,11 +68,13 @@ def command(handler: Handler) -> Callable[..., None]:
     """Add the shared options to a handler, and print the result that it returns.
 
     A handler that has the parameter `catalog` is given the `Catalog`, and one that has `as_json`
-    is told of --json. A result with `failures` ends the command with the exit code 1.
+    is told of --json. One that has `named_catalog` is given --catalog as typed, or None. A result
+    with `failures` ends the command with the exit code 1.
     """
     own = dict(inspect.signature(handler).parameters)
     uses_catalog = own.pop("catalog", None) is not None
     told_of_json = own.pop("as_json", None) is not None
+    told_of_path = own.pop("named_catalog", None) is not None
 
     @functools.wraps(handler)
     def wrapper(_context: typer.Context, _json: bool, **arguments: Any) -> None:
@@ -81,6 +83,7 @@ def command(handler: Handler) -> Callable[..., None]:
         plugins = [*(before.get("plugin") or ()), *(arguments.pop("_plugin") or ())]
         del arguments["_debug"]
         arguments |= {"catalog": Catalog(path)} if uses_catalog else {}
+        arguments |= {"named_catalog": path} if told_of_path else {}
         result = handler(**arguments, **({"as_json": _json} if told_of_json else {}))
         if result is not None:
             words = [word for plugin in plugins for word in ("--plugin", plugin)]
@@ -88,7 +91,7 @@ def command(handler: Handler) -> Callable[..., None]:
         if getattr(result, "failures", None):
             raise typer.Exit(1)
 
-    shared = [_keyword("_catalog", CatalogPath, None)] * uses_catalog
+    shared = [_keyword("_catalog", CatalogPath, None)] * (uses_catalog or told_of_path)
     shared += [_keyword("_json", Json, False), _keyword("_plugin", Plugins, None)]
     shared += [_keyword("_debug", Debug, False), _keyword("_context", typer.Context)]
     return _with_parameters(wrapper, [*own.values(), *shared])

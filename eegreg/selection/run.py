@@ -83,6 +83,11 @@ class Run(Result):
         return self.intervals.get("balanced_accuracy", [0.0])[0] > self.chance
 
     @property
+    def is_above_chance(self) -> bool:
+        """Whether a permutation test passed, which alone earns those words."""
+        return self._can_pass and self.is_evidence
+
+    @property
     def verdict(self) -> str:
         """Whether the result is real, in a sentence or two."""
         tested = (
@@ -135,7 +140,7 @@ class Run(Result):
             f"Method:  {self.selector} ranking, {self.design['search']}, {self.classifier} "
             "classifier",
             f"Test:    {self.design['cv']}, with all choices made inside each fold",
-            self._score_table(),
+            self.score_table(),
             self.verdict,
             *self._published_blocks(),
             *(self._electrode_blocks() if self.electrodes else self._feature_blocks()),
@@ -147,7 +152,8 @@ class Run(Result):
     def _interval(self, name: str) -> str:
         return "{:.3f} to {:.3f}".format(*self.intervals[name]) if name in self.intervals else ""
 
-    def _score_table(self) -> Rows:
+    def score_table(self) -> Rows:
+        """Each nested score with its interval, and what to hold it against."""
         references = {
             "balanced_accuracy": f"chance {self.chance:.3f}",
             "accuracy": f"majority baseline {self.baseline:.3f}",
@@ -225,7 +231,9 @@ class Run(Result):
             "confirm it on new recordings.",
         ]
 
-    def _note_blocks(self) -> list[Block]:
+    @property
+    def cautions(self) -> list[str]:
+        """All that a reader must know: skipped subjects, notes, doubtful features, stale data."""
         notes = [f"Skipped {subject}: {reason}." for subject, reason in self.skipped.items()]
         notes += self.notes
         doubted: dict[str, list[str]] = {}
@@ -238,6 +246,10 @@ class Run(Result):
         ]
         if self.stale:
             notes.append("Data that this run used have since been replaced or dropped.")
+        return notes
+
+    def _note_blocks(self) -> list[Block]:
+        notes = self.cautions
         return [Heading("Notes"), *(f"- {note}" for note in notes)] if notes else []
 
     def _next_commands(self) -> list[str]:

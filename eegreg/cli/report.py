@@ -1,0 +1,42 @@
+"""`eegreg report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.wiring import command
+from eegreg.display import Result
+
+app = typer.Typer(add_completion=False)
+
+
+@app.command()
+@command
+def report(
+    catalog: Catalog,
+    runs: Annotated[
+        list[int] | None,
+        typer.Argument(metavar="[RUN]...", help="The runs' numbers. By default the latest."),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html", help="The page. By default report.html, or none with --figures."
+        ),
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each figure here, as SVG and PNG.")
+    ] = None,
+    scheme: Annotated[
+        str,
+        typer.Option(metavar="NAME|FILE", help="The regions: lobes, quadrants, brodmann or yours."),
+    ] = "lobes",
+) -> Result:
+    """Write one HTML page with the finding, scalp maps, scores and methods.
+
+    Several runs get an overview, and are compared where they share their folds.
+    """
+    page = output or (None if figures else Path("report.html"))
+    return catalog.report(*runs or (), output=page, figures=figures, scheme=scheme)

@@ -1,0 +1,127 @@
+"""Where on the head the chosen features lie."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+
+from eegreg.errors import listing
+from eegreg.reporting.facts import Facts
+from eegreg.reporting.figures.chart import BLUE, GREY, INK, PALE, Chart, label, panels
+from eegreg.reporting.figures.heads import covers_head, draw_head, draw_map, flatten
+from eegreg.reporting.summary_cells import LATENCIES, NONE
+from eegreg.selection.run import Run
+
+PER_FOLD = "Features chosen per fold"
+_MOST_MAPS = 12
+
+
+def shades(run: Run) -> Colormap:
+    """From white to dark, so that it reads in any vision and in print. Chance gets no colour."""
+    if not run.is_evidence:
+        return LinearSegmentedColormap.from_list("chance", ["#ffffff", GREY])
+    steps = colormaps["YlGnBu"](np.linspace(0.12, 0.95, 8))
+    return LinearSegmentedColormap.from_list("chosen", ["#ffffff", *steps])
+
+
+def band_title(facts: Facts, name: str) -> str:
+    band = facts.bands.get(name)
+    edges = f"\n{band.low:g}\N{EN DASH}{band.high:g} Hz" if band else "\n"
+    return label("no band" if name == NONE else name, 14) + edges
+
+
+def band_maps(facts: Facts) -> Iterator[Chart]:
+    if maps := _values_by(facts, "band"):
+        titled = {band_title(facts, band): maps[band] for band in facts.in_band_order(maps)}
+        if list(maps) == [NONE]:
+            yield _maps(facts, "bands", "Chosen sites", {"": maps[NONE]})
+        else:
+            yield _maps(facts, "bands", "Chosen sites, by band", titled)
+
+
+def latency_maps(facts: Facts) -> Iterator[Chart]:
+    maps = _values_by(facts, "latency") if facts.is_time_locked else {}
+    titled = {latency: maps[latency] for latency in LATENCIES if latency in maps}
+    if len(titled) > 1:
+        yield _maps(facts, "latencies", "Chosen sites, by latency", titled)
+
+
+def smallest_cap(facts: Facts) -> Iterator[Chart]:
+    if facts.run.electrodes is None:
+        return
+    wanted = facts.run.electrodes["channels"]
+    if not (kept := [site for site in wanted if site in facts.positions]):
+        return
+    points = flatten(facts.positions)
+    fill = BLUE if facts.run.is_evidence else GREY
+
+    def draw(figure: Figure) -> None:
+        figure.set_figheight(3.6)
+        axes = figure.subplots()
+        draw_head(axes)
+        axes.scatter(*np.array(list(points.values())).T, s=22, color=PALE, linewidths=0)
+        size = 330 if len(points) <= 70 else 170
+        axes.scatter(*np.array([points[s] for s in kept]).T, s=size, color=fill, zorder=4)
+        for site in kept:
+            style = {"size": 7 if len(points) <= 70 else 5, "color": "white", "zorder": 5}
+            axes.text(*points[site], label(site, 5), ha="center", va="center_baseline", **style)
+
+    caption = (
+        f"The smallest set: {listing(wanted, most=64)}. Grey dots are the rest of the cap."
+        f"{_unplaced(facts)}"
+    )
+    yield Chart("cap", "Electrodes to mount", caption, draw)
+
+
+def _values_by(facts: Facts, key: str) -> dict[str, dict[str, float]]:
+    """How much was chosen at each site that has a place; nothing if none of those was chosen."""
+    maps: dict[str, dict[str, float]] = {}
+    for row in facts.summary(key, "channel") if facts.selects and facts.positions else ():
+        if row["channel"] in facts.positions:
+            maps.setdefault(row[key], {})[row["channel"]] = round(row["selected"], 9)
+    return maps if any(any(values.values()) for values in maps.values()) else {}
+
+
+def _maps(facts: Facts, name: str, title: str, every: Mapping[str, Mapping[str, float]]) -> Chart:
+    fullest = sorted(every, key=lambda heading: -sum(every[heading].values()))[:_MOST_MAPS]
+    maps = {heading: values for heading, values in every.items() if heading in fullest}
+    points, cmap = flatten(facts.positions), shades(facts.run)
+    highest = max(max(values.values()) for values in maps.values())
+
+    def draw(figure: Figure) -> None:
+        colours = ScalarMappable(Normalize(0, highest), cmap)
+        most = (2, 4) if len(maps) <= 4 else (3, 4 if len(maps) in (7, 8) else 6)
+        aspect = 1.0 if len(maps) <= 2 else 1.15 if most[1] == 4 else 1.3
+        grid = panels(figure, len(maps), most, aspect, extra=0.6)
+        for axes, (heading, values) in zip(grid, maps.items(), strict=True):
+            draw_map(axes, points, values, colours)
+            axes.set_title(heading, pad=2, size=9)
+            best = sorted((site for site in values if values[site]), key=lambda s: -values[s])
+            names = " ".join(label(site, 6) for site in best[:3]) or "none chosen"
+            axes.text(0, -1.1, names, ha="center", va="top", size=8, color=INK if best else GREY)
+        bar = figure.colorbar(
+            colours, ax=grid, location="bottom", shrink=0.5, aspect=28, label=PER_FOLD, pad=0.03
+        )
+        bar.ax.locator_params(nbins=4)
+
+    between = (
+        "Colour between electrodes is interpolated."
+        if covers_head(points)
+        else "The sites are too sparse to interpolate, so each is a disc."
+    )
+    pairs = any(row["channel2"] for row in facts.candidates)
+    caption = (
+        "Seen from above, nose up, with the most chosen sites named below each head. "
+        f"{between}{' A pair of sites counts half for each.' * pairs}"
+        f"{f' These are the {len(maps)} most chosen of {len(every)}.' * (len(maps) < len(every))}"
+        f"{_unplaced(facts)}"
+    )
+    return Chart(name, title, caption, draw, wide=len(maps) > 2)
+
+
+def _unplaced(facts: Facts) -> str:
+    names = [name for name in facts.electrodes if name not in facts.positions]
+    return f" Not drawn, for want of a position: {listing(names)}." if names else ""

@@ -1,0 +1,238 @@
+"""A report on one run or several."""
+
+import html
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from eegreg.display import Block, Command, Heading, Result, Rows, counted
+from eegreg.errors import EegregError, listing, unknown
+from eegreg.regions import Scheme, load_scheme
+from eegreg.reporting import finding, overview
+from eegreg.reporting.facts import Facts
+from eegreg.reporting.figures import gallery
+from eegreg.reporting.figures.chart import Chart, encode
+from eegreg.reporting.methods import methods_paragraph
+from eegreg.reporting.page import Finding, Part, Section, charts_in, render_page
+from eegreg.selection.run import Run
+from eegreg.store.connection import Store, reading
+
+_RUNS_IN_FULL = 3
+_REMARKS = {
+    gallery.WHERE: "A selected site is predictive, not a located source: each electrode mixes "
+    "activity from much of the brain, the eyes and the muscles, and of two similar sites a search "
+    "may keep only one.",
+    gallery.CAP: "The size of the set was read off this curve, so confirm it on new recordings. "
+    "A selected site is predictive, not a located source.",
+}
+_COMPARISON_KEY = (
+    "Cohen's d, p Holm (a paired t-test over subjects, corrected for all pairs) and the overlap of "
+    "the selections are against the first row. Size is the mean number of features chosen."
+)
+
+
+class Report(Result):
+    """A page that works offline, and its figures. A notebook shows it in place."""
+
+    def __init__(self, title: str, runs: Sequence[Run], parts: Sequence[Part]) -> None:
+        self._title, self._runs, self._parts = title, runs, parts
+        self._charts = {chart.name: chart for chart in charts_in(parts)}
+        self._output: Path | None = None
+        self._files: list[Path] = []
+
+    @cached_property
+    def html(self) -> str:
+        """The whole page."""
+        simulated = dict.fromkeys(run.dataset for run in self._runs if run.simulated)
+        banner = (
+            f"Simulated data: {listing(simulated)} came from a program, not from people, so its "
+            "results say nothing about real brains."
+        )
+        return render_page(self._title, banner * bool(simulated), self._parts)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the figures, in the order of the page."""
+        return list(self._charts)
+
+    def plot(self, name: str) -> Figure:
+        """One of the `figures`, newly drawn."""
+        if name not in self._charts:
+            raise unknown("figure", name, self._charts)
+        return self._charts[name].figure()
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the page, replacing any file of that name."""
+        output = html_path(path)
+        _write(output, self.html.encode("utf-8", "backslashreplace"))
+        self._output = output
+        return output
+
+    def save_figures(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each figure as NAME.svg and NAME.png."""
+        files = []
+        for name, chart in self._charts.items():
+            figure = chart.figure()
+            for kind in ("svg", "png"):
+                files.append(Path(folder).expanduser() / f"{name}.{kind}")
+                _write(files[-1], encode(figure, kind))
+        self._files = files
+        return files
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "title": self._title,
+            "runs": [run.run_id for run in self._runs],
+            "output": self._output and str(self._output),
+            "figures": self.figures,
+            "files": [str(file) for file in self._files],
+        }
+
+    def _blocks(self) -> Sequence[Block]:
+        opening = next(part for part in self._parts if isinstance(part, Finding))
+        blocks: list[Block] = [Heading(self._title), opening.headline]
+        if self._output:
+            blocks.append(f"Wrote {self._output}; open it in a browser.")
+        if self._files:
+            figures = counted(len(self._charts), "figure")
+            blocks.append(f"Wrote {figures} to {self._files[0].parent}, each as SVG and PNG.")
+        return blocks
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles out of the notebook's.
+        return (
+            f'<iframe title="eegreg report" sandbox srcdoc="{html.escape(self.html)}" '
+            'style="width:100%;height:48rem;border:0"></iframe>'
+        )
+
+
+def build_report(
+    catalog: Path,
+    runs: Sequence[Run],
+    *,
+    title: str | None = None,
+    lead: Sequence[Block] = (),
+    scheme: Scheme | None = None,
+) -> Report:
+    """`lead` follows the opening finding. Of several runs, the first few are shown in full."""
+    runs = list({run.run_id: run for run in runs}.values())
+    if not runs:
+        raise EegregError("A report needs a run. Make one with `eegreg select --method rf`.")
+    scheme = scheme or load_scheme("lobes")
+    with reading(catalog) as store:
+        shown = [Facts(store, run, scheme) for run in runs[:_RUNS_IN_FULL]]
+        if len(runs) == 1:
+            opening, *sections = _run_parts(shown[0], "")
+            name = _run_heading(runs[0])
+        else:
+            opening, *sections = _overview_parts(store, runs)
+            sections += [
+                Section(_run_heading(facts.run), [*_run_parts(facts, f"run{facts.run.run_id}-")])
+                for facts in shown
+            ]
+            if others := runs[_RUNS_IN_FULL:]:
+                sections.append(_other_runs(others))
+            titles = {overview.run_title(run) for run in runs}
+            datasets = listing(dict.fromkeys(run.dataset for run in runs), most=3)
+            name = f"{len(runs)} runs: {titles.pop() if len(titles) == 1 else datasets}"
+    return Report(title or name, runs, [opening, *lead, *sections])
+
+
+def html_path(path: str | os.PathLike[str]) -> Path:
+    """Insisting on the suffix keeps a slip from overwriting a catalog or a recording."""
+    output = Path(path).expanduser()
+    if output.suffix.casefold() not in (".html", ".htm"):
+        raise EegregError(
+            f"Cannot write a report to {output}, since a report is HTML. Give a name that ends in "
+            ".html, such as report.html."
+        )
+    return output
+
+
+def _run_heading(run: Run) -> str:
+    return f"Run {run.run_id}: {overview.run_title(run)}"
+
+
+def _run_parts(facts: Facts, prefix: str) -> Iterator[Part]:
+    run = facts.run
+    yield Finding(
+        finding.headline(run),
+        finding.sentences(facts),
+        finding.tiles(run),
+        finding.cautions(facts),
+        finding.standing(run),
+    )
+    for heading, charts in gallery.charts_by_section(facts).items():
+        parts: list[Part] = [_REMARKS[heading]] if heading in _REMARKS else []
+        parts += [run.score_table()] if heading == gallery.TEST else []
+        parts += [replace(chart, name=prefix + chart.name) for chart in charts]
+        yield Section(heading, parts)
+    versions = ", ".join(f"{name} {version}".strip() for name, version in run.versions.items())
+    yield Section(
+        "Methods",
+        [
+            methods_paragraph(facts),
+            f"Versions: {versions}.",
+            "This command repeats the run, on the same catalog:",
+            Command(run.command),
+        ],
+    )
+
+
+def _overview_parts(store: Store, runs: Sequence[Run]) -> Iterator[Part]:
+    groups = overview.comparable_groups(store, runs)
+    compared = sum(len(group.comparison.runs) for group in groups)
+    all_alike = len(groups) == 1 and compared == len(runs)
+    sentences = [groups[0].comparison.verdict] if all_alike else []
+    if len(runs) > _RUNS_IN_FULL:
+        sentences.append(
+            "The best of many runs owes part of its score to luck, and no run's own interval or "
+            "p-value allows for that."
+        )
+    yield Finding(overview.tally(runs), sentences)
+    if not all_alike:
+        charts: list[Chart] = [overview.overview_chart(runs)] * (compared < len(runs))
+        yield Section("All runs", [*charts, overview.overview_table(runs)])
+    if groups:
+        parts: list[Part] = [_COMPARISON_KEY]
+        for title, comparison, chart in groups:
+            first = next(iter(comparison.runs.values()))
+            design = (
+                f"{counted(first.n_subjects, 'subject')}, {first.design['cv']}. Chance is "
+                f"{first.chance:.3f} and the majority baseline {first.baseline:.3f}."
+            )
+            verdict = [] if all_alike else [comparison.verdict]
+            table = comparison.table()
+            # The names already start with the runs' numbers.
+            table = Rows.of(list(table), [column for column in table.columns if column != "run"])
+            parts.append(Section(title, [" ".join([design, *verdict]), chart, table]))
+        yield Section("Comparison", parts)
+
+
+def _other_runs(runs: Sequence[Run]) -> Section:
+    listed: list[Part] = []
+    for run in runs:
+        listed += [" ".join([f"{_run_heading(run)}.", *run.cautions]), Command(run.command)]
+    return Section(
+        "The other runs",
+        [
+            f"Only the first {_RUNS_IN_FULL} runs are shown in full. For another, give its number:",
+            Command(f"eegreg report {runs[0].run_id} --output run{runs[0].run_id}.html"),
+            Section(f"Notes and commands of {counted(len(runs), 'more run')}", listed, folded=True),
+        ],
+    )
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise EegregError(
+            f"Cannot write {path}: {error.strerror}. Name a place that you can write to."
+        ) from error
