@@ -2,6 +2,7 @@
 
 import html
 import io
+import itertools
 import re
 import shlex
 from abc import ABC, abstractmethod
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     import pandas
     from rich.console import Console, RenderableType
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMERIC_TEXT = re.compile(r"[-+<]? ?\d[\d.,]*(e[-+]\d+)?%?( .*)?|-?")
 _UNBOUNDED_WIDTH = 10_000
 
@@ -69,7 +70,13 @@ class Rows(Result):
         return len(self.rows)
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return (dict(zip(self.columns, row, strict=True)) for row in self.rows)
+        # A join can give two columns one name, and a dict would lose the first.
+        keys: list[str] = []
+        for name in self.columns:
+            spares = (f"{name}_{n}" for n in itertools.count(1))
+            taken = {*keys, *self.columns}
+            keys.append(next(key for key in spares if key not in taken) if name in keys else name)
+        return (dict(zip(keys, row, strict=True)) for row in self.rows)
 
     def to_json(self) -> list[dict[str, Any]]:
         return list(self)
@@ -160,7 +167,7 @@ def block_html(block: Block) -> str:
     if isinstance(block, str):
         tag = {Heading: "h4", Command: "pre"}.get(type(block), "p")
         return f"<{tag}>{html.escape(printable(block))}</{tag}>"
-    sides = ["right" if numeric else "left" for numeric in _numeric_columns(block)]
+    sides = ["right" if numeric else "left" for numeric in numeric_columns(block)]
 
     def row(tag: str, values: Sequence[object]) -> str:
         cells = (
@@ -179,7 +186,7 @@ def _print_table(rows: Rows, console: "Console") -> None:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, numeric in zip(rows.columns, _numeric_columns(rows), strict=True):
+    for name, numeric in zip(rows.columns, numeric_columns(rows), strict=True):
         table.add_column(
             Text(printable(name)), justify="right" if numeric else "left", overflow="fold"
         )
@@ -193,7 +200,7 @@ def _print_table(rows: Rows, console: "Console") -> None:
     console.width = width
 
 
-def _numeric_columns(rows: Rows) -> list[bool]:
+def numeric_columns(rows: Rows) -> list[bool]:
     def numeric(value: object) -> bool:
         if isinstance(value, str):
             return len(value) < 30 and bool(_NUMERIC_TEXT.fullmatch(value))

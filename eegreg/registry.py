@@ -79,6 +79,10 @@ class Registry:
         self._sources[path] = source
         self.files.append(path)
 
+    def source_of(self, path: Path) -> bytes:
+        """One of `files` as it was when it was loaded."""
+        return self._sources[path]
+
     def offers(self, kind: str) -> list[Offer]:
         """Every component of one kind. A plugin whose hook fails is named and passed over."""
         if kind not in self._offers:

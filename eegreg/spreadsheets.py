@@ -1,9 +1,12 @@
 """CSV in which text stays text when a spreadsheet opens it."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import TextIO
+
+from eegreg.display import printable
 
 FORMULA_START = r"^[\t\r]|^\s*[=+\-@]"
 PLAIN_NUMBER = r"[+-]?\d+(\.\d+)?"
@@ -16,9 +19,9 @@ def spreadsheet_text(text: str) -> str:
 
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    shown = printable if file.isatty() else str
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(spreadsheet_text, columns))
     writer.writerows(
-        [spreadsheet_text(value) if isinstance(value, str) else value for value in row]
-        for row in rows
+        [shown(spreadsheet_text(value)) if isinstance(value, str) else value for value in row]
+        for row in itertools.chain([columns], rows)
     )

@@ -100,8 +100,12 @@ class Querying(CatalogFile):
             from eegreg.store.saved import purposes
 
             return Rows(["query", "purpose"], purposes())
+        if what == "studies":
+            from eegreg.studies.recipe import list_studies
+
+            return list_studies()
         if what not in LISTINGS:
-            raise unknown("list", what, [*LISTINGS, "queries"])
+            raise unknown("list", what, [*LISTINGS, "queries", "studies"])
         return self.sql(LISTINGS[what])
 
     def drop_dataset(self, name: str) -> None:

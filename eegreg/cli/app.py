@@ -22,6 +22,7 @@ COMMANDS = (
     *("demo", "simulate", "ingest", "extract", "select", "compare", "electrodes", "summary"),
     *("report", "study", "sql", "export", "list", "show", "drop", "check", "plugins"),
 )
+_INTERRUPTED = 130
 
 
 class Commands(TyperGroup):
@@ -71,6 +72,8 @@ def run(arguments: Sequence[str]) -> int:
             _load_plugins(arguments)
             typer.main.get_command(app).main(list(arguments), prog_name="eegreg")
         except SystemExit as stop:
+            if stop.code == _INTERRUPTED:
+                tell("Note", "Interrupted. What was finished is kept for the next run.")
             return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
         except BrokenPipeError:
             # A reader such as `head` has had enough; Python must not flush to it on exit.

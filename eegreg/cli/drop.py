@@ -11,7 +11,7 @@ from eegreg.display import Done, Result
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
-    help="Remove a dataset, feature sets or runs from the catalog.",
+    help="Remove a dataset, feature sets, recordings or runs from the catalog.",
 )
 
 
@@ -36,6 +36,18 @@ def drop_features(
 ) -> Result:
     """Remove feature sets' values. Runs that used them are kept."""
     catalog.drop_features(*names, dataset=dataset)
+    return Done(f"Dropped {', '.join(names)}.", {"dropped": names})
+
+
+@app.command("recording")
+@command
+def drop_recordings(
+    catalog: Catalog,
+    names: Annotated[list[str], typer.Argument(help="Recordings, as `eegreg check` names them.")],
+    dataset: DatasetName = None,
+) -> Result:
+    """Remove recordings. Their source files are not touched, and runs that used them are kept."""
+    catalog.drop_recordings(*names, dataset=dataset)
     return Done(f"Dropped {', '.join(names)}.", {"dropped": names})
 
 

@@ -33,9 +33,12 @@ def extract_tables(
 
 
 def measure(extractor: Extractor, batch: Batch) -> list[tuple[FeatureArray, Floats]]:
-    """An extractor's arrays, each with its values as rows by features, checked for shape."""
     with np.errstate(all="ignore"):
-        result = extractor.extract(batch)
+        return shaped(extractor, extractor.extract(batch), len(batch))
+
+
+def shaped(extractor: Extractor, result: object, n_rows: int) -> list[tuple[FeatureArray, Floats]]:
+    """An extractor's arrays, each with its values as rows by features, checked for shape."""
     arrays = result if isinstance(result, Sequence) else [result]
     measured = []
     for array in arrays:
@@ -45,12 +48,12 @@ def measure(extractor: Extractor, batch: Batch) -> list[tuple[FeatureArray, Floa
                 "an eegreg.FeatureArray or a list of them."
             )
         values = np.asarray(array.values, dtype=np.float64)
-        if values.shape != (len(batch), *array.axes):
+        if values.shape != (n_rows, *array.axes):
             raise EegregError(
                 f"The extractor {extractor.name} gave {array.feature} the shape {values.shape}, "
-                f"but its rows and labels call for {(len(batch), *array.axes)}."
+                f"but its rows and labels call for {(n_rows, *array.axes)}."
             )
-        measured.append((array, values.reshape(len(batch), -1)))
+        measured.append((array, values.reshape(n_rows, -1)))
     return measured
 
 

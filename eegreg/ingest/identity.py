@@ -35,7 +35,16 @@ class Arrival:
 
     def would_replace(self, stored: Mapping[str, StoredRecording]) -> bool:
         """Whether other data bear the names of stored recordings."""
-        return bool(stored.keys() & self.groups.keys()) and not self.is_known_to(stored)
+        shared = stored.keys() & self.groups.keys()
+        if shared and not self.is_known_to(stored):
+            return True
+        # A file that differs from its namesake is a new version only if that one is gone.
+        return any(
+            stored[name].root != str(self.root)
+            and _lies_elsewhere(self.groups[name][0], stored[name])
+            and not _same_main_file(self.groups[name][0], stored[name])
+            for name in shared
+        )
 
 
 def resolve_dataset(
@@ -45,7 +54,8 @@ def resolve_dataset(
     wanted = arrival.definition
     if not named:
         for dataset, stored in existing:
-            if arrival.is_defined_like(dataset) and arrival.is_known_to(stored):
+            known = arrival.is_defined_like(dataset) and arrival.is_known_to(stored)
+            if known and not arrival.would_replace(stored):
                 return dataset
     by_name = {dataset.name: (dataset, stored) for dataset, stored in existing}
     if wanted.name not in by_name:
@@ -76,7 +86,18 @@ def _same_main_file(source: Source, stored: StoredRecording) -> bool:
     if not (source.files and stored.files):
         return False
     main, known = source.files[0], stored.files[0]
-    return file_marks(main)[0] == known.size and file_digest(main) == known.digest
+    try:
+        return file_marks(main)[0] == known.size and file_digest(main) == known.digest
+    except OSError:
+        return False
+
+
+def _lies_elsewhere(source: Source, stored: StoredRecording) -> bool:
+    """Whether the stored recording's main file is still in place, and is not this source's."""
+    if not (source.files and stored.files):
+        return False
+    known = Path(stored.files[0].path)
+    return known != source.files[0].absolute() and known.exists()
 
 
 def _recipe(dataset: Dataset) -> str:

@@ -1,5 +1,8 @@
 """The work on one recording, which a worker does without touching the catalog."""
 
+import platform
+import re
+import threading
 import traceback
 import warnings
 from collections.abc import Mapping, Sequence
@@ -21,6 +24,8 @@ from eegreg.store.writer import Entry
 
 SIMULATION_MARKER = "SIMULATED.txt"
 _DEVELOPER_WARNINGS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
+# Warnings are caught for a whole process, so two threads of a Dask worker would mix theirs.
+_catching_warnings = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -59,9 +64,9 @@ class Job:
             return {}
         return {key: item for key, item in work.requested.items() if have.get(key) != item.stamp}
 
-    def is_done(self, work: Work) -> bool:
-        """Whether the catalog is up to date, as far as can be told without reading a file."""
-        if self.stored is None or self.stored.stamp != self.stamp or self.missing(work):
+    def looks_unchanged(self) -> bool:
+        """Whether the stored recording still holds, as far as can be told without reading a file."""
+        if self.stored is None or self.stored.stamp != self.stamp:
             return False
         try:
             marks = [(str(path), *file_marks(path)) for path in self.files]
@@ -86,20 +91,30 @@ def run_job(work: Work, job: Job) -> Outcome:
     try:
         return _run(work, job)
     except (Exception, SystemExit) as error:
-        cause = str(error) if isinstance(error, EegregError) else f"{type(error).__name__}: {error}"
-        return Outcome(failure=cause, traceback=traceback.format_exc())
+        return Outcome(failure=_cause(error), traceback=traceback.format_exc())
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, EegregError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return (
+            f"Cannot read {error.filename} on {platform.node()}: {error.strerror}. Check the path "
+            "and its permissions."
+        )
+    return f"{type(error).__name__}: {error}. Add --debug to see where it arose."
 
 
 def _run(work: Work, job: Job) -> Outcome:
-    files = [FileState(str(path), *file_marks(path), file_digest(path)) for path in job.files]
+    if any(re.search("[\ud800-\udfff]", str(path)) for path in job.files):
+        raise EegregError("Its path is not valid Unicode. Rename the file or its folder.")
+    files = _file_states(job)
     content = digest_of([file.digest for file in files])
-    holds = job.stored is not None and (job.stored.content, job.stored.stamp) == (
-        content,
-        job.stamp,
-    )
+    stored = job.stored
+    holds = stored is not None and (stored.content, stored.stamp) == (content, job.stamp)
     wanted = job.missing(work) if holds else work.requested
     prepared, tables = None, {}
-    with warnings.catch_warnings(record=True) as caught:
+    with _catching_warnings, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         if wanted or not holds:
             prepared = work.preparation.prepare(job.sources)
@@ -122,6 +137,12 @@ def _run(work: Work, job: Job) -> Outcome:
         warnings=list(dict.fromkeys(messages)),
     )
     return Outcome(entry, prepared.source_trials if prepared else ())
+
+
+def _file_states(job: Job) -> list[FileState]:
+    if job.stored is not None and job.looks_unchanged():
+        return job.stored.files
+    return [FileState(str(path), *file_marks(path), file_digest(path)) for path in job.files]
 
 
 def _tables(
@@ -158,9 +179,9 @@ def _inherited_tables(
     """A set that was not asked for this time must not keep a recording out of the catalog."""
     try:
         return _tables(recording, sets, named=False) if sets else {}
-    except EegregError as error:
+    except (Exception, SystemExit) as error:
         if len(sets) == 1:
-            warn(f"The feature set {next(iter(sets)).name} is left out. {error}")
+            warn(f"The feature set {next(iter(sets)).name} is left out. {_cause(error)}")
             return {}
     singly = (_inherited_tables(recording, {key: item}) for key, item in sets.items())
     return {key: table for tables in singly for key, table in tables.items()}

@@ -1,13 +1,14 @@
 """`ingest` and `extract`: work out what is missing, compute it, and store it."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from eegreg.components.processing import Extractor
-from eegreg.errors import EegregError, warn
+from eegreg.display import command_line
+from eegreg.errors import EegregError, listing, warn
 from eegreg.ingest import request
 from eegreg.ingest.discovery import discover
 from eegreg.ingest.identity import Arrival, resolve_dataset
@@ -20,8 +21,11 @@ from eegreg.regions import built_in_regions
 from eegreg.store import datasets
 from eegreg.store.connection import reading, writing
 from eegreg.store.datasets import Dataset, FeatureSet, StoredRecording
+from eegreg.store.errors import UnstorableError
 from eegreg.store.writer import DatasetWriter, Entry
 from eegreg.subjects import choose_subjects
+
+_GONE = "Its source file is gone. Put it back, or remove it with `eegreg drop recording`."
 
 logger = logging.getLogger("eegreg")
 
@@ -59,10 +63,11 @@ class Pipeline:
             reader = request.build_reader(preparation.reader, dict(options))
             preparation = replace(preparation, reader=reader)
             sources, skipped = discover(reader, place)
-        labels_path = str(labels.absolute()) if labels else dataset.labels_path
+        labels_path = str(labels.expanduser().absolute()) if labels else dataset.labels_path
         preparation = request.with_labels(preparation, labels_path, sources)
         chosen = choose_subjects(subjects, (source.subject for source in sources))
         stored = next((known for other, known in existing if other == dataset), {})
+        _warn_of_orphans(dataset, stored, root, preparation.group(sources))
         groups = preparation.group([source for source in sources if source.subject in chosen])
         jobs = [
             Job(key, group, root, preparation.stamp(group), stored.get(key))
@@ -100,7 +105,7 @@ class Pipeline:
             if key in stored and stored[key].root == str(root)
         ]
         gone = stored.keys() - {job.name for job in jobs}
-        tally = Tally(failures=dict.fromkeys(sorted(gone), "Its source file is gone. Put it back."))
+        tally = Tally(failures=dict.fromkeys(sorted(gone), _GONE))
         return self._run(dataset, preparation, jobs, tally, check_labels=False)
 
     def _existing(self) -> list[tuple[Dataset, dict[str, StoredRecording]]]:
@@ -127,32 +132,14 @@ class Pipeline:
         check_labels: bool,
     ) -> Ingested:
         work = Work(preparation, self.requested, self.named)
-        pending = [job for job in jobs if not job.is_done(work)]
+        doubtful = {job.name for job in jobs if not job.looks_unchanged()}
+        pending = [job for job in jobs if job.name in doubtful or job.missing(work)]
         tally.counts["unchanged"] = len(jobs) - len(pending)
-        if any(job.stored is None or not job.missing(work) for job in pending):
+        if doubtful:
             work = replace(work, inherited=self._inherited(dataset))
-        source_trials: dict[str, Sequence[SourceTrial]] = {}
-        with ExitStack() as stack:
-            advance = stack.enter_context(progress("Reading recordings", len(pending)))
-            # The catalog is made only once there is something to put in it.
-            writer: DatasetWriter | None = None
-            for job, outcome in self.workers.map(
-                run_job, work, pending, work.components, ordered=True
-            ):
-                if outcome.entry is None:
-                    tally.failures[job.name] = outcome.failure
-                    logger.debug("%s", outcome.traceback)
-                else:
-                    if writer is None:
-                        store = stack.enter_context(writing(self.catalog))
-                        writer = DatasetWriter(store, dataset, built_in_regions)
-                    writer.write(outcome.entry, self._sets_of(job, outcome.entry))
-                    tally.note(_change(job, outcome.entry), outcome.entry)
-                    if outcome.source_trials:
-                        source_trials[job.name] = outcome.source_trials
-                advance()
+        source_trials = self._compute(dataset, work, pending, tally)
         tally.raise_if_all_failed()
-        if writer is None:
+        if tally.counts["unchanged"] == tally.counts.total():
             self._note_request(dataset, jobs)
         tally.issue_warnings()
         if preparation.labels and check_labels:
@@ -160,13 +147,43 @@ class Pipeline:
         with reading(self.catalog) as store:
             return describe(store, dataset.name, tally)
 
+    def _compute(
+        self, dataset: Dataset, work: Work, jobs: Sequence[Job], tally: Tally
+    ) -> dict[str, Sequence[SourceTrial]]:
+        """Store each job's recording as it comes, and return the trials that were read."""
+        source_trials = {}
+        with ExitStack() as stack:
+            advance = stack.enter_context(progress("Reading recordings", len(jobs)))
+            outcomes = self.workers.map(run_job, work, jobs, work.components, ordered=True)
+            # The catalog is made only once there is something to put in it.
+            writer: DatasetWriter | None = None
+            for job, outcome in outcomes:
+                advance()
+                if outcome.entry is None:
+                    tally.fail(job.name, outcome.failure, job.stored is not None)
+                    logger.debug("%s", outcome.traceback)
+                    continue
+                if writer is None:
+                    store = stack.enter_context(writing(self.catalog))
+                    writer = DatasetWriter(store, dataset, built_in_regions)
+                try:
+                    writer.write(outcome.entry, self._sets_of(job, outcome.entry))
+                except UnstorableError as error:
+                    tally.fail(job.name, str(error), job.stored is not None)
+                    continue
+                tally.note(_change(job, outcome.entry), outcome.entry)
+                if outcome.source_trials:
+                    source_trials[job.name] = outcome.source_trials
+        return source_trials
+
     def _sets_of(self, job: Job, entry: Entry | None = None) -> list[FeatureSet]:
         held = {*(entry.tables if entry else ()), *(job.stored.extractions if job.stored else ())}
         return [key for key in self.requested if key in held]
 
     def _note_request(self, dataset: Dataset, jobs: Sequence[Job]) -> None:
+        sets = dict.fromkeys(key for job in jobs for key in self._sets_of(job))
         with writing(self.catalog) as store:
-            DatasetWriter(store, dataset, built_in_regions).touch(self._sets_of(jobs[0]))
+            DatasetWriter(store, dataset, built_in_regions).touch(list(sets))
 
     def _report_labels(
         self,
@@ -193,6 +210,22 @@ class Pipeline:
         ]
         for sentence in preparation.labels.mismatches(trials):
             warn(sentence)
+
+
+def _warn_of_orphans(
+    dataset: Dataset,
+    stored: Mapping[str, StoredRecording],
+    root: Path | None,
+    found: Container[str],
+) -> None:
+    """A renamed file would otherwise be in the dataset twice, without a word."""
+    gone = [name for name, known in stored.items() if known.root == str(root) and name not in found]
+    if gone:
+        drop = command_line("drop", "recording", gone[0], dataset=dataset.name)
+        warn(
+            f"The dataset still holds {listing(gone, most=4)}, no longer found in {root}. To "
+            f"remove one: {drop}"
+        )
 
 
 def _change(job: Job, entry: Entry) -> str:

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from eegreg.components.processing import Step
 from eegreg.components.reading import Reader, Source
 from eegreg.components.spec import format_spec
 from eegreg.digests import digest_of
 from eegreg.errors import EegregError
-from eegreg.ingest.quality import inspect
+from eegreg.ingest.quality import inspect, signal_digest
 from eegreg.signals.recording import Recording, Trial
 from eegreg.store.datasets import TRIALS_PER_RECORDING
 from eegreg.store.writer import Description
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
     from eegreg.ingest.labels import LabelTable
 
 SourceTrial = tuple[Source, int, str | None]
-_DIGEST_SAMPLES = 2048
+# By name, so that pandas need not be imported to know its missing values.
+_MISSING_TYPES = ("NoneType", "NAType", "NaTType")
 
 
 @dataclass(frozen=True)
@@ -76,14 +79,13 @@ class Preparation:
         joint = next(
             (n for n, step in enumerate(self.steps) if step.whole_subject), len(self.steps)
         )
-        parts, source_trials, excerpts = [], [], []
+        parts, source_trials, digests = [], [], []
         faults: dict[str, str] = {}
         for source in sources:
             recording, found = inspect(self._load(source))
             faults |= found
             source_trials += [(source, t.number, t.stimulus) for t, _ in _all_trials(recording)]
-            excerpts += [segment[:, :_DIGEST_SAMPLES] for segment in recording.segments[:1]]
-            signal_digest = digest_of(*excerpts) if excerpts else None
+            digests.append(signal_digest(recording))
             parts.append(_through(self.steps[:joint], recording))
         recording = _through(self.steps[joint:], _joined(parts))
         description = Description(
@@ -96,7 +98,7 @@ class Preparation:
             scales={
                 key: (float(low), float(high)) for key, (low, high) in recording.scales.items()
             },
-            signal_digest=signal_digest,
+            signal_digest=digest_of(digests),
         )
         return Prepared(recording, description, source_trials)
 
@@ -192,10 +194,10 @@ def _storable(trial: Trial) -> Trial:
 def _plain_labels(labels: Mapping[str, object]) -> dict[str, float | str]:
     plain: dict[str, float | str] = {}
     for name, value in labels.items():
-        if isinstance(value, numbers.Real):
+        if isinstance(value, numbers.Real | np.bool_):
             if math.isfinite(value):
                 plain[str(name)] = float(value)
-        elif value is not None and str(value):
+        elif type(value).__name__ not in _MISSING_TYPES and str(value):
             plain[str(name)] = str(value)
     return plain
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eegreg.arrays import Floats
+from eegreg.digests import digest_of
 from eegreg.errors import listing, warn
 from eegreg.signals.recording import Recording
 
@@ -36,6 +37,13 @@ def inspect(recording: Recording) -> tuple[Recording, dict[str, str]]:
     _warn_of_faults(recording, faults)
     _warn_of_amplitude(recording, excerpts)
     return recording, faults
+
+
+def signal_digest(recording: Recording) -> str:
+    """A fingerprint of excerpts from end to end, whatever file and channel names they came in."""
+    if recording.features is not None:
+        return digest_of(recording.features.values)
+    return digest_of(_excerpts(recording).astype(np.float32)) if recording.segments else ""
 
 
 def _excerpts(recording: Recording) -> Floats:

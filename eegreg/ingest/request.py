@@ -21,12 +21,16 @@ Part = TypeVar("Part", Step, Extractor)
 def build_reader(reader: str | Reader, options: dict[str, Any]) -> Reader:
     """A reader from its SPEC, with `options` taking the place of the SPEC's own arguments."""
     if isinstance(reader, Reader):
-        return reader.checked(reader.changed() | options, reader.name) if options else reader
-    spec = parse_spec(reader)
-    component = registry().offer("reader", spec.name).component
-    built = component.from_spec(replace(spec, named=spec.named | options))
-    assert isinstance(built, Reader)
-    return built
+        built = reader.checked(reader.changed() | options, reader.name) if options else reader
+    else:
+        spec = parse_spec(reader)
+        component = registry().offer("reader", spec.name).component
+        made = component.from_spec(replace(spec, named=spec.named | options))
+        assert isinstance(made, Reader)
+        built = made
+    # A worker has another current folder.
+    paths = {key: value.expanduser().absolute() for key, value in built if isinstance(value, Path)}
+    return built.model_copy(update=paths) if paths else built
 
 
 def build_steps(steps: Sequence[str | Step]) -> list[Step]:

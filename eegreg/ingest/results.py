@@ -34,18 +34,22 @@ class Tally:
         self.counts[change] += 1
         self.warnings += [(entry.name, message) for message in entry.warnings]
 
+    def fail(self, name: str, cause: str, was_stored: bool) -> None:
+        kept = " The catalog keeps what it had of this recording."
+        self.failures[name] = cause + kept * was_stored
+
     def raise_if_all_failed(self) -> None:
         if self.failures and not self.counts.total():
-            lines = _by_message(self.failures.items())
+            lines = by_message(self.failures.items())
             raise EegregError("\n".join(["No recording could be stored.", *lines[:_MOST_WARNINGS]]))
 
     def issue_warnings(self) -> None:
-        lines = _by_message(self.warnings)
+        lines = by_message(self.warnings)
         for line in lines[:_MOST_WARNINGS]:
             warn(line)
         if len(lines) > _MOST_WARNINGS:
             warn(f"{len(lines) - _MOST_WARNINGS} more warnings are in the view `recordings`.")
-        for line in _by_message(self.failures.items()):
+        for line in by_message(self.failures.items()):
             warn(f"Not stored: {line}")
 
 
@@ -108,7 +112,8 @@ def describe(store: Store, dataset: str, tally: Tally) -> Ingested:
         SELECT simulated, subjects, recordings,
             (SELECT count(*) FROM trials WHERE dataset = $1) AS trials,
             (SELECT count(*) FROM _store.features JOIN _store.feature_sets USING (set_id)
-             WHERE dataset_id = d.dataset_id AND requested IS NOT NULL) AS features,
+             WHERE dataset_id = d.dataset_id
+             AND feature_id IN (SELECT feature_id FROM _store.feature_values)) AS features,
             (SELECT coalesce(sum(n_rows::BIGINT * n_features), 0)
              FROM _store.extractions JOIN _store.feature_sets USING (set_id)
              WHERE dataset_id = d.dataset_id) AS "values"
@@ -143,7 +148,7 @@ def describe(store: Store, dataset: str, tally: Tally) -> Ingested:
     )
 
 
-def _by_message(pairs: Iterable[tuple[str, str]]) -> list[str]:
+def by_message(pairs: Iterable[tuple[str, str]]) -> list[str]:
     """One line per distinct message, naming the recordings that gave it."""
     names: dict[str, list[str]] = {}
     for name, message in pairs:

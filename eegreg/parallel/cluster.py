@@ -1,24 +1,78 @@
 """Workers behind a Dask scheduler."""
 
+import functools
 import importlib.util
+import logging
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from typing import Any
 
 from eegreg.errors import EegregError
-from eegreg.parallel.parcel import Parcel, run_task
+from eegreg.parallel.parcel import Parcel, missing_package, run_task
 from eegreg.registry import FILE_MODULE_PREFIX
 
-_CONNECT_SECONDS = 10
+CONNECT_SECONDS = 10.0
+
+logger = logging.getLogger("eegreg")
+
+
+class Cluster:
+    """Sends tasks to a scheduler's workers, which may come and go."""
+
+    def __init__(self, client: Any, address: str, parcel: Parcel) -> None:
+        self._client = client
+        self._address = address
+        self._executor = client.get_executor(pure=False)
+        # As a task's result and not scattered data, the parcel outlives any worker that holds it.
+        self._parcel = functools.cache(lambda: client.submit(_same, parcel, pure=False))
+        self._idle = False
+
+    def submit(self, task: object) -> "Future[Any]":
+        future: Future[Any] = self._executor.submit(run_task, self._parcel(), task)
+        return future
+
+    def width(self) -> int:
+        """How many tasks the cluster runs at once just now."""
+        if self._client.status != "running":
+            raise _lost(self._address)
+        try:
+            threads = int(sum(self._client.nthreads().values()))
+        except OSError as error:
+            raise _lost(self._address) from error
+        if not threads and not self._idle:
+            logger.info("The scheduler at %s has no worker. Waiting for one.", self._address)
+        self._idle = not threads
+        return threads
 
 
 @contextmanager
 def cluster_pool(
     address: str, function: Callable[..., Any], shared: object, components: Sequence[object]
-) -> Iterator[tuple[Callable[[object], "Future[Any]"], int]]:
-    """Yield a function that submits one task, and how many tasks the cluster runs at once."""
+) -> Iterator[Cluster]:
+    client = _connect(address)
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
+
+    try:
+        with client:
+            cluster = Cluster(client, address, Parcel.pack(function, shared, components))
+            while not cluster.width():
+                time.sleep(0.2)
+            _require_packages(client, components)
+            yield cluster
+    except KilledWorker as error:
+        raise EegregError(
+            "One task killed several Dask workers in turn, perhaps for lack of memory. Finished "
+            "work is kept: give the workers more memory and run the command again."
+        ) from error
+    except (CancelledError, CommClosedError) as error:
+        raise _lost(address) from error
+
+
+def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
@@ -26,19 +80,19 @@ def cluster_pool(
             "--scheduler needs Dask. Install eegreg with its `dask` extra, here and on the workers."
         ) from error
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise EegregError(
             f"No Dask scheduler answers at {address} ({error}). Check the address that "
             "`dask scheduler` printed, or leave out --scheduler to run on this machine."
         ) from error
-    with client:
-        client.wait_for_workers(1)
-        _require_packages(client, components)
-        # As a task's result and not scattered data, the parcel outlives any worker that holds it.
-        parcel = client.submit(_same, Parcel.pack(function, shared, None), pure=False)
-        executor = client.get_executor(pure=False)
-        yield lambda task: executor.submit(run_task, parcel, task), sum(client.nthreads().values())
+
+
+def _lost(address: str) -> EegregError:
+    return EegregError(
+        f"The Dask scheduler at {address} has gone away. Finished work is kept: start it, and "
+        "run the command again."
+    )
 
 
 def _same(parcel: Parcel) -> Parcel:
@@ -46,16 +100,18 @@ def _same(parcel: Parcel) -> Parcel:
 
 
 def _require_packages(client: Any, components: Sequence[object]) -> None:
-    packages = {type(component).__module__.partition(".")[0] for component in components}
-    for package in ("eegreg", *sorted(packages)):
-        # Classes from a plugin file or a notebook travel with the parcel.
-        if package.startswith(FILE_MODULE_PREFIX) or not getattr(
-            sys.modules[package], "__spec__", 0
-        ):
-            continue
-        found = client.run(importlib.util.find_spec, package)
-        if missing := [worker for worker, spec in found.items() if spec is None]:
-            raise EegregError(
-                f"The package {package} is missing on the Dask worker {missing[0]}. Install it in "
-                "the environment of every worker."
-            )
+    """Name a missing package before any work. Without eegreg, a worker could not even say so."""
+    modules = {type(component).__module__.partition(".")[0] for component in components}
+    # Classes from a plugin file, a script or a notebook travel with the parcel.
+    packages = [
+        name
+        for name in ("eegreg", *sorted(modules - {"__main__"}))
+        if not name.startswith(FILE_MODULE_PREFIX) and name in sys.modules
+    ]
+    # A lambda is sent as code, and so needs nothing of ours on the worker.
+    found = client.run(
+        lambda: [name for name in packages if not importlib.util.find_spec(name)], on_error="ignore"
+    )
+    for worker, missing in found.items():
+        if missing:
+            raise missing_package(missing[0], worker)

@@ -1,7 +1,7 @@
 """Where tasks run, and the loop that feeds them."""
 
-import itertools
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from eegreg.errors import EegregError
+
+_POLL_SECONDS = 1.0
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -28,6 +30,10 @@ class Workers:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1 and self.jobs != -1:
             raise EegregError(f"--jobs cannot be {self.jobs}. Give 1 or more, or -1 for all cores.")
+        if self.scheduler is not None and not self.scheduler.strip():
+            raise EegregError(
+                "--scheduler is empty. Give the scheduler's address, or leave it out."
+            )
 
     @property
     def count(self) -> int:
@@ -58,11 +64,13 @@ class Workers:
                 from eegreg.parallel.cluster import cluster_pool
 
                 pool = cluster_pool(self.scheduler, function, shared, components)
-                submit, width = stack.enter_context(pool)
-            elif width > 1 and not threads:
+                cluster = stack.enter_context(pool)
+                yield from _drain(cluster.submit, tasks, cluster.width, ordered)
+                return
+            if width > 1 and not threads:
                 from eegreg.parallel.processes import process_pool
 
-                submit = stack.enter_context(process_pool(self.count, function, shared))
+                submit = stack.enter_context(process_pool(self.count, function, shared, components))
             else:
                 # One BLAS thread here as in workers keeps results equal for any number of jobs.
                 stack.enter_context(threadpool_limits(1))
@@ -72,18 +80,25 @@ class Workers:
                 executor = ThreadPoolExecutor(width)
                 stack.callback(executor.shutdown, cancel_futures=True)
                 submit = partial(executor.submit, partial(function, shared))
-            yield from _drain(submit, tasks, 2 * width, ordered)
+            yield from _drain(submit, tasks, lambda: width, ordered)
 
 
 def _drain(
-    submit: Callable[[Task], "Future[Any]"], tasks: Sequence[Task], ahead: int, ordered: bool
+    submit: Callable[[Task], "Future[Any]"],
+    tasks: Sequence[Task],
+    width: Callable[[], int],
+    ordered: bool,
 ) -> Iterator[tuple[Task, Any]]:
-    """Keep only a few tasks under way, so that results cannot pile up behind a slow consumer."""
-    waiting = iter(tasks)
-    running = {submit(task): task for task in itertools.islice(waiting, ahead)}
-    while running:
+    """Keep two tasks per worker under way, so that results cannot pile up behind a slow consumer.
+
+    `width` is asked again and again, since a cluster's workers may join at any time.
+    """
+    waiting = deque(tasks)
+    running: dict[Future[Any], Task] = {}
+    while running or waiting:
+        for _ in range(min(len(waiting), 2 * max(width(), 1) - len(running))):
+            task = waiting.popleft()
+            running[submit(task)] = task
         watched = list(running)[:1] if ordered else running
-        finished = next(iter(wait(watched, return_when=FIRST_COMPLETED).done))
-        task, result = running.pop(finished), finished.result()
-        running |= {submit(following): following for following in itertools.islice(waiting, 1)}
-        yield task, result
+        for future in wait(watched, _POLL_SECONDS, FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()

@@ -1,6 +1,6 @@
 """Short-lived connections to a catalog."""
 
-import os
+import shutil
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,6 +10,7 @@ from typing import Any
 import duckdb
 
 from eegreg.errors import EegregError
+from eegreg.scratch import scratch, scratch_path, sweep
 from eegreg.shipped import shipped_files
 from eegreg.store import errors
 
@@ -68,7 +69,7 @@ class Store:
             # A failed write can invalidate the database, and then closing it is the rollback.
             try:
                 self.execute("ROLLBACK")
-            except duckdb.Error:
+            except (duckdb.Error, RuntimeError):
                 self.connection.close()
             raise
         self.execute("COMMIT")
@@ -89,9 +90,9 @@ def reading(path: Path, output: Path | None = None, patient: bool = False) -> It
             store.execute("SET enable_external_access = false")
             yield store
             return
-    with _connected(path, read_only=False) as store:
+    with _connected(path, read_only=False, patient=patient) as store:
         _migrate(store, _format_of(store))
-    with reading(path, output) as store:
+    with reading(path, output, patient) as store:
         yield store
 
 
@@ -106,38 +107,47 @@ def writing(path: Path, patient: bool = False) -> Iterator[Store]:
     # Opening for writing may alter a file, so first make sure that it is ours.
     with reading(path, patient=patient):
         pass
+    sweep(path.absolute().parent)
     with _connected(path, read_only=False, patient=patient) as store:
         yield store
 
 
 @contextmanager
-def _connected(path: Path, read_only: bool, patient: bool = False) -> Iterator[Store]:
+def _connected(
+    path: Path, read_only: bool, patient: bool = False, shown: Path | None = None
+) -> Iterator[Store]:
+    """`shown` is the path that errors name, where the file is a draft of it."""
     deadline = time.monotonic() + LOCK_WAIT_SECONDS * (12 if patient else 1)
-    config: dict[str, Any] = _OFFLINE if read_only else _WRITING
-    while True:
-        try:
-            # The prefix stops DuckDB from treating a .csv or .sqlite path as something to import.
-            connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only, config)
-            break
-        except duckdb.Error as error:
-            if not errors.is_locked(error) or time.monotonic() > deadline:
-                raise errors.storage_failure(error, path) from error
-            time.sleep(0.05)
+    # DuckDB's own choice of folder would begin with the prefix below, and be shared by all readers.
+    spill = {"temp_directory": str(scratch_path(path.with_name(f"{path.name}.spill")))}
+    config: dict[str, Any] = (_OFFLINE if read_only else _WRITING) | spill
+    connection = None
     try:
+        while connection is None:
+            try:
+                # The prefix stops DuckDB from taking a .csv or .sqlite path for something to import.
+                connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only, config)
+            except duckdb.Error as error:
+                if not errors.is_locked(error) or time.monotonic() > deadline:
+                    raise errors.storage_failure(error, shown or path) from error
+                time.sleep(0.05)
         connection.execute("SET enable_progress_bar = false")
-        yield Store(connection, path)
-    except duckdb.InterruptException as error:
-        raise KeyboardInterrupt from error
-    except (duckdb.OperationalError, duckdb.FatalException) as error:
-        raise errors.storage_failure(error, path) from error
+        yield Store(connection, shown or path)
+    except (duckdb.Error, RuntimeError) as error:
+        if errors.is_interrupt(error):
+            raise KeyboardInterrupt from error
+        if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
+            raise errors.storage_failure(error, shown or path) from error
+        raise
     finally:
-        connection.close()
+        if connection is not None:
+            connection.close()
 
 
 def _format_of(store: Store) -> int:
     try:
         version = int(store.column("SELECT max(version) FROM _store.migrations")[0])
-    except (duckdb.CatalogException, duckdb.BinderException) as error:
+    except (duckdb.CatalogException, duckdb.BinderException, TypeError, ValueError) as error:
         raise errors.not_a_catalog(store.path) from error
     newest = len(shipped_files("schema"))
     if version > newest:
@@ -151,24 +161,39 @@ def _format_of(store: Store) -> int:
 def _migrate(store: Store, current: int) -> None:
     scripts = list(shipped_files("schema").values())
     for version, script in enumerate(scripts[current:], start=current + 1):
-        with store.transaction():
-            store.execute(script.read_text(encoding="utf-8"))
-            store.execute("INSERT INTO _store.migrations VALUES (?)", version)
+        try:
+            with store.transaction():
+                store.execute(script.read_text(encoding="utf-8"))
+                store.execute("INSERT INTO _store.migrations VALUES (?)", version)
+        except errors.REFUSALS as error:
+            raise EegregError(
+                f"The catalog {store.path} could not be brought to format {version}, and stays at "
+                f"format {version - 1}: {errors.first_line(error)}. Open it with the eegreg that "
+                "made it."
+            ) from error
 
 
 def _create(path: Path) -> None:
     """Build the catalog under another name, so that a kill leaves either none or a whole one."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with _connected(draft, read_only=False) as store:
-            _migrate(store, 0)
-            store.execute("CHECKPOINT")
-        if not path.exists():
-            draft.rename(path)
+        with scratch(path) as draft:
+            with _connected(draft, read_only=False, shown=path) as store:
+                _migrate(store, 0)
+                store.execute("CHECKPOINT")
+            _publish(draft, path.resolve())
     except OSError as error:
         raise errors.storage_failure(error, path) from error
-    finally:
-        for leftover in (draft, draft.with_name(f"{draft.name}.wal")):
-            if leftover.exists():
-                leftover.unlink()
+
+
+def _publish(draft: Path, path: Path) -> None:
+    if path.exists():
+        return
+    # The log of a catalog that was killed and then deleted would be replayed into this one.
+    path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
+    try:
+        # Unlike renaming, linking cannot replace a catalog that another process has just made.
+        path.hardlink_to(draft)
+    except OSError:
+        if not path.exists():
+            shutil.move(draft, path)

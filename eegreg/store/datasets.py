@@ -83,6 +83,15 @@ def find_dataset(store: Store, name: str | None) -> Dataset:
     return next(iter(datasets.values())) if name is None else datasets[name]
 
 
+def is_stored(store: Store, dataset: Dataset) -> bool:
+    """Whether a dataset that was read over an earlier connection is still there."""
+    return any(
+        (other.dataset_id, other.name, other.reader, other.steps)
+        == (dataset.dataset_id, dataset.name, dataset.reader, dataset.steps)
+        for other in all_datasets(store)
+    )
+
+
 def feature_sets(store: Store, dataset: Dataset, dropped: bool = False) -> dict[FeatureSet, int]:
     """The ids of a dataset's feature sets, the most recently requested last."""
     rows = store.rows(

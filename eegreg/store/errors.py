@@ -7,6 +7,27 @@ import duckdb
 
 from eegreg.errors import EegregError
 
+# What DuckDB raises at a statement or a value, as opposed to a fault of the file or the disk.
+REFUSALS = (
+    duckdb.DataError,
+    duckdb.IntegrityError,
+    duckdb.NotSupportedError,
+    duckdb.ProgrammingError,
+)
+
+
+class UnstorableError(EegregError):
+    """A recording holds something that the catalog cannot. Other recordings can still be stored."""
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".")
+
+
+def is_interrupt(error: BaseException) -> bool:
+    """Ctrl-C during a statement arrives as one of two errors."""
+    return isinstance(error, duckdb.InterruptException) or str(error) == "Query interrupted"
+
 
 def is_locked(error: duckdb.Error) -> bool:
     return bool(re.search(r"set lock on file|already open in|used by another process", str(error)))
@@ -41,10 +62,14 @@ def storage_failure(error: duckdb.Error | OSError, path: Path) -> EegregError:
             f"There is no space left to write {path}. What was stored before is safe: free some "
             "space and run the command again, and it will go on from there."
         )
+    if re.search(r"Corrupt database|Could not read enough bytes|checksum", text):
+        return EegregError(
+            f"The catalog {path} is damaged: {first_line(error)}. Restore it from a copy, or "
+            "ingest into a new one."
+        )
     return EegregError(
-        f"Cannot use the catalog {path}: {text.splitlines()[0].rstrip('.')}. Check the file "
-        "and its "
-        "permissions, or name another with --catalog."
+        f"Cannot use the catalog {path}: {first_line(error)}. Check the file and its permissions, "
+        "or name another with --catalog."
     )
 
 

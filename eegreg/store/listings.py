@@ -11,7 +11,8 @@ LISTINGS = {
         SELECT d.name AS dataset, s.name AS feature_set,
             (SELECT list(DISTINCT family ORDER BY family) FROM _store.features f
              WHERE f.set_id = s.set_id) AS families,
-            (SELECT count(*) FROM _store.features f WHERE f.set_id = s.set_id) AS features,
+            (SELECT count(*) FROM _store.features f WHERE f.set_id = s.set_id
+             AND feature_id IN (SELECT feature_id FROM _store.feature_values)) AS features,
             count(*) AS recordings, sum(n_rows::BIGINT * n_features) AS "values"
         FROM _store.feature_sets s
         JOIN _store.datasets d USING (dataset_id)

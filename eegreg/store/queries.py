@@ -1,6 +1,5 @@
 """Runs the user's own SQL, read-only."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import duckdb
 
 from eegreg.errors import EegregError
+from eegreg.scratch import scratch
 from eegreg.spreadsheets import FORMULA_START, PLAIN_NUMBER, spreadsheet_text
 from eegreg.store.connection import Store, reading
 from eegreg.store.errors import query_failure
@@ -31,10 +31,10 @@ def user_sql(what: str, hint: str = VIEWS_HINT) -> Iterator[None]:
 @contextmanager
 def query(catalog: Path, sql: str) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names of a query, and its rows as they come."""
-    if not sql.strip(" ;\n\t"):
-        raise EegregError(f"The query is empty. {VIEWS_HINT}")
     with reading(catalog) as store, user_sql("The query"):
         store.execute("SET lock_configuration = true")
+        if not duckdb.extract_statements(sql):
+            raise EegregError(f"The query is empty. {VIEWS_HINT}")
         result = store.connection.execute(sql)
         names = [column[0] for column in result.description or ()]
         chunks = iter(lambda: result.fetchmany(_FETCH_ROWS), []) if names else iter(())
@@ -46,25 +46,33 @@ def save_query(catalog: Path, sql: str, target: Path) -> int:
     kind = target.suffix.casefold().lstrip(".")
     if kind not in ("csv", "parquet"):
         raise EegregError(f"Cannot tell the format of {target}. End its name in .csv or .parquet.")
+    with (
+        replacing(target, catalog) as draft,
+        reading(catalog, draft) as store,
+        user_sql("The query"),
+    ):
+        store.execute("SET lock_configuration = true")
+        selected = _as_subquery(store, sql)
+        if kind == "csv":
+            selected = _safe_for_spreadsheets(store, selected)
+        count = store.column(
+            f"COPY (FROM {selected}) TO {literal(str(draft))} (FORMAT {kind}, USE_TMP_FILE false)"
+        )
+    return int(count[0])
+
+
+@contextmanager
+def replacing(target: Path, catalog: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `target` if all goes well."""
     if not target.absolute().parent.is_dir():
         raise EegregError(f"There is no folder {target.parent}. Make it, or choose another path.")
+    if target.is_dir():
+        raise EegregError(f"{target} is a folder. Name a file in it.")
     if target.resolve() == catalog.resolve():
         raise EegregError(f"{target} is the catalog itself. Choose another file.")
-    draft = target.absolute().with_name(f".{target.name}.{os.getpid()}.new")
-    try:
-        with reading(catalog, draft) as store, user_sql("The query"):
-            store.execute("SET lock_configuration = true")
-            selected = _as_subquery(store, sql)
-            if kind == "csv":
-                selected = _safe_for_spreadsheets(store, selected)
-            count = store.column(
-                f"COPY (FROM {selected}) TO {literal(str(draft))} (FORMAT {kind}, "
-                "USE_TMP_FILE false)"
-            )
+    with scratch(target) as draft:
+        yield draft
         draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-    return int(count[0])
 
 
 def literal(text: str) -> str:
@@ -78,11 +86,12 @@ def identifier(name: str) -> str:
 
 
 def _as_subquery(store: Store, sql: str) -> str:
-    """Run all statements but the last, and return that one in brackets."""
-    *setup, last = [statement.query for statement in duckdb.extract_statements(sql)] or [""]
-    for statement in setup:
-        store.execute(statement)
-    return f"(\n{last.strip().rstrip(';')}\n)"
+    """Run all statements but the last, and return a name for that one's result."""
+    relation = store.connection.sql(sql) if duckdb.extract_statements(sql) else None
+    if relation is None:
+        raise EegregError(f"The query gives no rows to save. End it with a SELECT. {VIEWS_HINT}")
+    store.connection.register("_result", relation)
+    return "_result"
 
 
 def _safe_for_spreadsheets(store: Store, source: str) -> str:

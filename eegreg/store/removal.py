@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from eegreg.errors import EegregError, unknown
 from eegreg.store.connection import Store
-from eegreg.store.datasets import Dataset, trial_range
+from eegreg.store.datasets import Dataset, stored_recordings, trial_range
 
 RECORDING_TABLES = ("files", "channels", "extractions", "trials", "recordings")
 RUN_TABLES = ("candidates", "selections", "null_selections", "predictions", "runs")
@@ -52,6 +53,19 @@ def drop_feature_sets(store: Store, set_ids: Sequence[int]) -> None:
 def drop_runs(store: Store, run_ids: Sequence[int]) -> None:
     for table in RUN_TABLES:
         store.execute(f"DELETE FROM _store.{table} WHERE run_id IN ?::INTEGER[]", list(run_ids))
+
+
+def drop_recordings(store: Store, dataset: Dataset, names: Sequence[str]) -> None:
+    stored = stored_recordings(store, dataset)
+    if strange := [name for name in names if name not in stored]:
+        raise unknown("recording", strange[0], stored)
+    if stored.keys() <= set(names):
+        raise EegregError(
+            f"That would leave {dataset.name} empty. Remove all of it with "
+            f"`eegreg drop dataset {dataset.name}`."
+        )
+    for name in names:
+        clear_recording(store, stored[name].recording_id)
 
 
 def drop_dataset(store: Store, dataset: Dataset) -> None:

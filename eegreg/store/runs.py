@@ -10,7 +10,9 @@ import numpy as np
 
 from eegreg.errors import EegregError, listing
 from eegreg.store.connection import Store
-from eegreg.store.datasets import Dataset
+from eegreg.store.datasets import Dataset, is_stored
+
+Marks = set[tuple[int, int, int]]
 
 
 @dataclass(frozen=True)
@@ -23,22 +25,41 @@ class RunRecords:
     predictions: Mapping[str, np.ndarray]
 
 
+def data_marks(store: Store) -> Marks:
+    """What the values of each recording and feature set were computed from."""
+    return set(
+        store.column(
+            "SELECT (set_id, recording_id, hash(r.name, r.content, r.stamp, e.stamp)) "
+            "FROM _store.extractions e JOIN _store.recordings r USING (recording_id)"
+        )
+    )
+
+
 def save_run(
-    store: Store, dataset: Dataset, digest: str, result: Mapping[str, Any], records: RunRecords
+    store: Store,
+    dataset: Dataset,
+    digest: str,
+    result: Mapping[str, Any],
+    records: RunRecords,
+    marks: Marks,
 ) -> int:
+    """Store a run. `marks` are from before it read its data, which may have changed since."""
     with store.transaction():
-        if not store.column(
-            "SELECT 1 FROM _store.datasets WHERE dataset_id = ? AND name = ?",
+        sets = store.column(
+            "SELECT set_id FROM _store.features JOIN _store.feature_sets USING (set_id) "
+            "WHERE dataset_id = ? AND feature_id IN (SELECT unnest(?))",
             dataset.dataset_id,
-            dataset.name,
-        ):
+            list(records.candidates),
+        )
+        if not is_stored(store, dataset) or len(sets) < len(records.candidates):
             raise EegregError(
                 f"The dataset {dataset.name} was dropped during the run. Ingest it again."
             )
+        stale = not {mark[0] for mark in marks - data_marks(store)}.isdisjoint(sets)
         run_id: int = store.column("SELECT nextval('_store.run_ids')")[0]
         document = json.dumps({**result, "run_id": run_id}, allow_nan=False)
         created = datetime.now(UTC).replace(tzinfo=None, microsecond=0)
-        store.insert("runs", [(run_id, dataset.dataset_id, digest, False, created, document)])
+        store.insert("runs", [(run_id, dataset.dataset_id, digest, stale, created, document)])
         store.insert("selections", [(run_id, *row) for row in records.selections])
         for table, columns in (
             ("candidates", {"feature_id": np.array(records.candidates)}),

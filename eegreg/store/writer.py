@@ -11,7 +11,7 @@ from eegreg.signals.channels import Channel
 from eegreg.signals.features import Feature, FeatureTable
 from eegreg.signals.recording import Trial
 from eegreg.signals.sites import hemisphere
-from eegreg.store import removal
+from eegreg.store import errors, removal
 from eegreg.store.connection import Store
 from eegreg.store.datasets import (
     TRIALS_PER_RECORDING,
@@ -20,6 +20,7 @@ from eegreg.store.datasets import (
     FileState,
     all_datasets,
     feature_sets,
+    is_stored,
 )
 
 
@@ -69,17 +70,36 @@ class DatasetWriter:
         self._store = store
         self.dataset = dataset
         self._regions_of = regions_of
-        self._placed = set(store.column("SELECT DISTINCT channel FROM _store.regions"))
-        self._set_ids = feature_sets(store, dataset, dropped=True)
+        if dataset.dataset_id is not None and not is_stored(store, dataset):
+            raise EegregError(
+                f"Another process has just dropped the dataset {dataset.name}. Ingest it again."
+            )
+        self._recall()
+
+    def _recall(self) -> None:
+        """Take from the catalog what is kept at hand between recordings."""
+        self._placed = set(self._store.column("SELECT DISTINCT channel FROM _store.regions"))
+        self._set_ids = feature_sets(self._store, self.dataset, dropped=True)
         self._known: dict[int, dict[Feature, tuple[int, str | None]]] = {}
 
     def write(self, entry: Entry, requested: Sequence[FeatureSet]) -> None:
-        """Store one recording whole, or not at all. After a failure, make a new writer."""
-        with self._store.transaction():
-            self._save_dataset()
-            self._request([*requested, *(key for key in entry.tables if key.extractor is None)])
-            recording_id = self._save_recording(entry)
-            self._save_tables(recording_id, entry.tables)
+        """Store one recording whole, or not at all."""
+        dataset = self.dataset
+        try:
+            with self._store.transaction():
+                self._save_dataset()
+                self._request([*requested, *(key for key in entry.tables if key.extractor is None)])
+                recording_id = self._save_recording(entry)
+                self._save_tables(recording_id, entry.tables)
+        except (*errors.REFUSALS, RuntimeError, TypeError, ValueError) as error:
+            if errors.is_interrupt(error):
+                raise
+            self.dataset = dataset
+            self._recall()
+            raise errors.UnstorableError(
+                f"The catalog cannot hold it: {errors.first_line(error)}. Its reader or an "
+                "extractor gave a name or a value of the wrong type."
+            ) from error
 
     def touch(self, requested: Sequence[FeatureSet]) -> None:
         """Note a request that needed no computing, since the latest windowing is the default."""
@@ -132,12 +152,17 @@ class DatasetWriter:
     def _save_recording(self, entry: Entry) -> int:
         store, description = self._store, entry.description
         existing = store.column(
-            "SELECT recording_id FROM _store.recordings WHERE dataset_id = ? AND name = ?",
+            "SELECT (recording_id, content, stamp) FROM _store.recordings "
+            "WHERE dataset_id = ? AND name = ?",
             self.dataset.dataset_id,
             entry.name,
         )
-        recording_id: int = existing[0] if existing else store.next_id("recordings", "recording_id")
+        recording_id: int = existing[0][0] if existing else self._new_recording_id()
         if description is None:
+            if existing != [(recording_id, entry.content, entry.stamp)]:
+                raise errors.UnstorableError(
+                    "Another process has just changed it. Run the command again."
+                )
             store.execute(
                 "UPDATE _store.recordings SET root = ?, warnings = warnings || "
                 "list_filter(?::VARCHAR[], lambda w: NOT list_contains(warnings, w)) "
@@ -159,6 +184,11 @@ class DatasetWriter:
             self._save_trials(recording_id, description)
         store.insert("files", [(recording_id, n, *file) for n, file in enumerate(entry.files)])
         return recording_id
+
+    def _new_recording_id(self) -> int:
+        """Never that of a dropped recording, to whose trials a run's predictions still point."""
+        predicted = self._store.next_id("predictions", "trial_id") // TRIALS_PER_RECORDING
+        return max(self._store.next_id("recordings", "recording_id"), predicted + 1)
 
     def _save_channels(self, recording_id: int, description: Description) -> None:
         rows = [

@@ -1,0 +1,128 @@
+"""`check`: is the catalog whole, are its sources still there, and is anything doubtful?"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from eegreg.digests import file_digest, file_marks
+from eegreg.display import Block, Heading, Result, Rows, counted
+from eegreg.errors import listing
+from eegreg.progress import progress
+from eegreg.store import datasets, doubts, integrity
+from eegreg.store.connection import Row, reading
+
+_MOST_SHOWN = 40
+_ADVICE = {
+    "damage": "Restore the catalog from a copy, or drop what is named and ingest it again.",
+    "sources": (
+        "The stored features still work. `eegreg ingest` reads a changed file again, and finds "
+        "moved ones if it is given the new path. `eegreg drop recording` removes one for good."
+    ),
+    "channels": (
+        "Features of a flat, missing (no finite sample), bad or absent channel have no value in "
+        "those recordings, and those of a clipped one are distorted."
+    ),
+    "duplicates": (
+        "A copy can land on both sides of a split and inflate a score. Remove it from the folder, "
+        "and with `eegreg drop recording`."
+    ),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Checkup(Result):
+    """What `check` found."""
+
+    recordings: int
+    files: int
+    damage: list[str]
+    sources: list[Row]
+    """Files that are `missing`, `unreadable` or `changed`."""
+    channels: list[Row]
+    """Channels that are `flat`, `clipped`, `missing`, marked `bad`, or `absent` from some."""
+    duplicates: list[Row]
+    """Recordings of one dataset with the same file `content`, or the same `signal`."""
+
+    @property
+    def failures(self) -> list[str]:
+        """Damage and lost sources. The rest is for the user to judge."""
+        lost = [row for row in self.sources if row["problem"] != "changed"]
+        return [*self.damage, *(f"{row['path']} is {row['problem']}." for row in lost)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {"ok": not self.failures, **asdict(self)}
+
+    def _blocks(self) -> Sequence[Block]:
+        checked = f"{counted(self.recordings, 'recording')}, {counted(self.files, 'source file')}"
+        blocks: list[Block] = [
+            Heading(f"The catalog is {'damaged' if self.damage else 'whole'}: {checked}")
+        ]
+        if self.damage:
+            blocks += [*self.damage[:_MOST_SHOWN], *_rest(self.damage), _ADVICE["damage"]]
+        for name, title, rows in (
+            ("sources", "Lost or changed sources", self.sources),
+            ("channels", "Doubtful channels", self.channels),
+            ("duplicates", "Duplicated recordings", self.duplicates),
+        ):
+            if rows:
+                table = Rows.of([_shortened(row) for row in rows[:_MOST_SHOWN]])
+                blocks += [Heading(title), table, *_rest(rows), _ADVICE[name]]
+        if len(blocks) == 1:
+            blocks.append("No lost or changed source, doubtful channel or duplicated recording.")
+        return blocks
+
+
+def check(catalog: Path) -> Checkup:
+    with reading(catalog) as store:
+        damage = integrity.damage(store)
+        (recordings,) = store.column("SELECT count(*) FROM recordings")
+        files, tables = doubts.source_files(store), datasets.all_datasets(store)
+        channels, duplicates = doubts.doubtful_channels(store), doubts.duplicates(store)
+    # Sources can take long to read, so the catalog is let go first.
+    sources = [*_file_problems(files), *_lost_label_tables(tables)]
+    n_files = len({file["path"] for file in files})
+    return Checkup(recordings, n_files, damage, sources, channels, duplicates)
+
+
+def _file_problems(files: Sequence[Row]) -> Iterator[Row]:
+    with progress("Checking sources", len(files)) as advance:
+        for file in files:
+            if problem := _problem(Path(file["path"]), file):
+                yield _finding(file["dataset"], problem, file["path"], file["recordings"])
+            advance()
+
+
+def _problem(path: Path, stored: Row) -> str | None:
+    try:
+        size, times = file_marks(path)
+        same = size == stored["size"] and (
+            times == stored["times"] or file_digest(path) == stored["digest"]
+        )
+    except (FileNotFoundError, NotADirectoryError):
+        return "missing"
+    except OSError:
+        return "unreadable"
+    return None if same else "changed"
+
+
+def _lost_label_tables(stored: Sequence[datasets.Dataset]) -> Iterator[Row]:
+    for dataset in stored:
+        if dataset.labels_path and not Path(dataset.labels_path).is_file():
+            yield _finding(dataset.name, "missing", dataset.labels_path, [])
+
+
+def _finding(dataset: str, problem: str, path: str, recordings: list[str]) -> Row:
+    return {"dataset": dataset, "problem": problem, "path": path, "recordings": recordings}
+
+
+def _shortened(row: Row) -> Row:
+    return {
+        key: listing(value, most=4) if isinstance(value, list) else value
+        for key, value in row.items()
+    }
+
+
+def _rest(items: Sequence[object]) -> list[str]:
+    more = len(items) - _MOST_SHOWN
+    return [f"{more:,} more are listed by --json."] if more > 0 else []

@@ -1,0 +1,102 @@
+"""Finds damage in a catalog, whose tables have no foreign keys and few keys to prevent it."""
+
+from collections.abc import Iterator
+
+from eegreg.store.connection import Store
+from eegreg.store.datasets import TRIALS_PER_RECORDING, trial_range
+
+# For each table and its id, the tables that refer to it.
+_REFERENCES = {
+    ("datasets", "dataset_id"): ("recordings", "feature_sets", "runs"),
+    ("recordings", "recording_id"): ("files", "channels", "trials", "extractions"),
+    ("trials", "trial_id"): ("labels", "feature_values"),
+    ("feature_sets", "set_id"): ("features", "extractions"),
+    ("features", "feature_id"): ("feature_values", "candidates", "selections", "null_selections"),
+    ("runs", "run_id"): ("candidates", "selections", "null_selections", "predictions"),
+}
+_KEYS = {
+    "datasets": "name",
+    "recordings": "dataset_id, name",
+    "files": "recording_id, position",
+    "channels": "recording_id, name",
+    "regions": "scheme, region, channel",
+    "trials": "trial_id",
+    "labels": "trial_id, label",
+    "feature_sets": "dataset_id, extractor, window_length, window_hop",
+    "extractions": "recording_id, set_id",
+    "features": "* EXCLUDE (feature_id, caveat)",
+    "candidates": "run_id, feature_id",
+    "selections": "run_id, subject, fold, feature_id",
+    "null_selections": "run_id, permutation, feature_id",
+    "predictions": "run_id, fold, trial_id, window_index",
+}
+_OTHER_FAULTS = {
+    "Predictions of a run that is not stale, for a trial that is gone": """
+        _store.predictions SEMI JOIN (FROM _store.runs WHERE NOT stale) USING (run_id)
+        ANTI JOIN _store.trials USING (trial_id)""",
+    "Recordings with no trial": "_store.recordings ANTI JOIN _store.trials USING (recording_id)",
+    "Recordings with no record of their files": """
+        _store.recordings ANTI JOIN _store.files USING (recording_id) WHERE root IS NOT NULL""",
+    "Runs whose result is not JSON": "_store.runs WHERE NOT json_valid(result)",
+}
+_VALUES_AT_ONCE = 4_000_000
+
+
+def damage(store: Store) -> list[str]:
+    """A sentence for each kind of fault. It reads every value, so DuckDB's checksums count too."""
+    faults = {
+        f"Rows of {child} that refer to no row of {parent}": (
+            f"_store.{child} ANTI JOIN _store.{parent} USING ({column})"
+        )
+        for (parent, column), children in _REFERENCES.items()
+        for child in children
+    }
+    for table, key in _KEYS.items():
+        faults[f"Keys that occur twice in {table}"] = (
+            f"(SELECT {key} FROM _store.{table} GROUP BY ALL HAVING count(*) > 1)"
+        )
+    counts = {
+        fault: store.column(f"SELECT count(*) FROM {rows}")[0]
+        for fault, rows in (faults | _OTHER_FAULTS).items()
+    }
+    return [*(f"{fault}: {n:,}." for fault, n in counts.items() if n), *_miscounts(store)]
+
+
+def _miscounts(store: Store) -> Iterator[str]:
+    """Compare the values with `extractions`, a few recordings at a time to bound the memory."""
+    spans = store.column(
+        f"""
+        SELECT (min(recording_id), max(recording_id)) FROM (
+            SELECT recording_id, sum(count(*)) OVER (ORDER BY recording_id) AS upto FROM (
+                SELECT trial_id // {TRIALS_PER_RECORDING} AS recording_id FROM _store.feature_values
+                UNION ALL SELECT recording_id FROM _store.extractions
+            ) GROUP BY recording_id
+        ) GROUP BY upto // {_VALUES_AT_ONCE} ORDER BY 1
+        """
+    )
+    for first, last in spans:
+        rows = store.rows(
+            f"""
+            WITH counted AS (
+                SELECT trial_id // {TRIALS_PER_RECORDING} AS recording_id, set_id, count(*) AS n,
+                    count(DISTINCT (trial_id, feature_id, sliding_index)) AS different,
+                    count(*) FILTER (NOT isfinite(value)) AS infinite
+                FROM _store.feature_values JOIN _store.features USING (feature_id)
+                WHERE {trial_range(first, last)} GROUP BY ALL
+            ), recorded AS (FROM _store.extractions WHERE recording_id BETWEEN {first} AND {last})
+            SELECT d.name AS dataset, r.name AS recording, s.name AS feature_set,
+                coalesce(n, 0) AS found, coalesce(n - different, 0) AS twice,
+                coalesce(infinite, 0) AS not_finite,
+                coalesce(n_rows::BIGINT * n_features, 0) AS expected
+            FROM counted FULL JOIN recorded USING (recording_id, set_id)
+            JOIN _store.recordings r USING (recording_id)
+            JOIN _store.feature_sets s USING (set_id)
+            JOIN _store.datasets d ON d.dataset_id = r.dataset_id
+            WHERE found <> expected OR twice > 0 OR not_finite > 0 ORDER BY ALL
+            """
+        )
+        for row in rows:
+            yield (
+                "{recording} in {dataset} has {found:,} values of {feature_set} ({twice:,} "
+                "repeated, {not_finite:,} not finite), and should have {expected:,}."
+            ).format(**row)
