@@ -134,7 +134,7 @@ class Elimination(Search):
         return Elimination(keep=keep, step=self.step or max(1, round(_RFE_STEP * share)))
 
     def curve_sizes(self, n_features: int) -> list[int]:
-        sized = self.sized(n_features)
+        sized = self if self.keep and self.step else self.sized(n_features)
         assert sized.keep and sized.step
         return [*range(n_features, sized.keep, -sized.step), min(sized.keep, n_features)]
 

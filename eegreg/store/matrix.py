@@ -20,7 +20,8 @@ from eegreg.store.datasets import (
 )
 from eegreg.store.queries import user_sql
 
-_CHUNK_VALUES = 2_000_000
+# Small enough that the long form of a chunk stays in the cache.
+_CHUNK_VALUES = 250_000
 _MOST_SLOTS = 10_000_000
 _WHERE_HINT = (
     "--where takes one condition on the columns of the view `features`, with text in single "
@@ -119,10 +120,11 @@ def read_matrix(
         rows, row_trials, row_windows = _number_rows(long, first)
         cells = rows * len(ids) + position[long["feature_id"]]
         block = values[filled : filled + len(row_trials)]
-        block.fill(np.nan)
+        seen = np.full(block.shape, len(cells) == block.size)
+        if len(cells) != block.size:
+            block.fill(np.nan)
+            seen.reshape(-1)[cells] = True
         block.reshape(-1)[cells] = long["value"]
-        seen = np.zeros(block.shape, dtype=bool)
-        seen.reshape(-1)[cells] = True
         owners, starts = np.unique(row_trials // TRIALS_PER_RECORDING, return_index=True)
         for owner, has in zip(owners, np.logical_or.reduceat(seen, starts), strict=True):
             present[subject_of[owner]] |= has

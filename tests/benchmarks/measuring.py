@@ -1,11 +1,13 @@
 """Wall time and peak memory of a whole command."""
 
+import compileall
 import contextlib
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
@@ -16,6 +18,12 @@ class Measurement:
     megabytes: float
     """The peak resident memory of the command's largest process."""
     output: str
+
+
+def compile_sources():
+    """Give a checkout the bytecode that an installed package, like the baselines', has."""
+    for folder in ("eegreg", "plugins"):
+        compileall.compile_dir(Path(__file__).parents[2] / folder, quiet=1)
 
 
 def measure(*arguments):

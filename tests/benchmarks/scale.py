@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import eegreg as api
-from tests.benchmarks.measuring import eegreg, print_header, print_row
+from tests.benchmarks.measuring import compile_sources, eegreg, print_header, print_row
 
 # Title, folder, options of ingest, and options of each select.
 SIZES = (
@@ -34,6 +34,7 @@ def link_tenfold(source, target):
 
 
 def main(folder):
+    compile_sources()
     if not (folder / "deap" / "s32.dat").exists():
         api.simulate("deap", folder / "deap")
     link_tenfold(folder / "deap", folder / "tenfold")

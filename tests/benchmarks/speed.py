@@ -18,7 +18,9 @@ from threadpoolctl import threadpool_limits
 import eegreg as api
 from eegreg.registry import registry
 from eegreg.store.connection import reading
-from tests.benchmarks.measuring import eegreg, measure, print_header, print_row
+from eegreg.store.datasets import find_dataset
+from eegreg.store.matrix import read_matrix, rows_by_recording, stored_columns
+from tests.benchmarks.measuring import compile_sources, eegreg, measure, print_header, print_row
 from tests.selection.tables import catalog_of, noise
 
 REPEATS = 3
@@ -129,17 +131,19 @@ def dcor_row(folder):
 
 
 def matrix_row(folder):
-    catalog = api.Catalog(folder / "deap.duckdb")
+    def read():
+        columns = stored_columns(store, find_dataset(store, None))
+        return read_matrix(store, columns, rows_by_recording(store, columns))
 
     def pivot():
-        with reading(catalog.path) as store:
-            wide = store.arrays(
-                "PIVOT (SELECT trial_id, feature_id, value FROM features) "
-                "ON feature_id USING first(value) ORDER BY trial_id"
-            )
+        wide = store.arrays(
+            "PIVOT (SELECT trial_id, feature_id, value FROM features) "
+            "ON feature_id USING first(value) ORDER BY trial_id"
+        )
         return np.column_stack(list(wide.values()))
 
-    function_row("catalog to matrix", catalog.matrix, pivot)
+    with reading(folder / "deap.duckdb") as store:
+        function_row("catalog to matrix, on an open connection", read, pivot)
 
 
 def cores_row(folder):
@@ -150,6 +154,7 @@ def cores_row(folder):
 
 
 def main(folder, wanted):
+    compile_sources()
     prepare(folder)
     rows = {"ingest": ingest_row}
     rows |= {name: lambda folder, name=name: selection_row(folder, name) for name in SELECTIONS}

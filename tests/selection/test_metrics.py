@@ -60,6 +60,11 @@ def test_a_constant_answer_scores_exactly_chance_whoever_lacks_a_class(pairs):
     assert metrics.balanced_accuracy(metrics.confusions(subject, truth, 0 * truth, 2)) == 0.5
 
 
+@pytest.mark.parametrize("degrees", [1, 2, 3, 8, 31, 45, 319, 10_000])
+def test_the_t_quantile_matches_scipy(degrees):
+    assert metrics.t_quantile(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=1e-6)
+
+
 def test_a_perfect_score_on_few_trials_still_has_an_interval():
     n = np.arange(12)
     estimate = Scorer(Trials(n % 2, n, n // 4, n, n), 2, 0).of_predictions(metrics.accuracy, n % 2)
