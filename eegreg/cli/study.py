@@ -1,0 +1,98 @@
+"""`eegreg study`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eegreg.api.catalog import Catalog
+from eegreg.cli.wiring import Jobs, Scheduler, command
+from eegreg.display import Done, Result, printable
+from eegreg.errors import EegregError, listing
+
+app = typer.Typer(add_completion=False)
+
+
+# Which reader's options apply is known only once the recipe is read, so they arrive as words.
+@app.command(context_settings={"ignore_unknown_options": True})
+@command
+def study(
+    catalog: Catalog,
+    as_json: bool,
+    words: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="NAME|FILE.toml [PATH]",
+            help="A study of `eegreg list studies`, or your own recipe; then the recordings.",
+        ),
+    ],
+    reader: Annotated[
+        str | None, typer.Option(metavar="SPEC", help="Another reader, in place of the recipe's.")
+    ] = None,
+    labels: Annotated[
+        Path | None,
+        typer.Option(metavar="TABLE", help="More labels, from a CSV, TSV or xlsx file."),
+    ] = None,
+    subjects: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Only these subjects, such as s01,s05-s09.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of every run.")] = None,
+    permutations: Annotated[
+        int | None, typer.Option(metavar="N", help="Shuffles of the labels for every run.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="The report. By default NAME.html in this folder."),
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Also save the report's figures here.")
+    ] = None,
+    print_recipe: Annotated[
+        bool, typer.Option("--print", help="Print the recipe, to copy and edit, and run nothing.")
+    ] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> Result | None:
+    """Run a published study, or your own recipe, on your recordings.
+
+    Any option of the reader, such as --pattern or --events, replaces the recipe's own: see
+    `eegreg ingest READER --help`. Run again, a study computes only what is missing.
+    """
+    recipe, path, options = _parse(words)
+    if print_recipe:
+        text = catalog.recipe(recipe)
+        if as_json:
+            return Done(text, {"recipe": text})
+        print("\n".join(map(printable, text.splitlines())))
+        return None
+    options |= {"reader": reader, "labels": labels, "subjects": subjects or (), "seed": seed}
+    options |= {"permutations": permutations, "jobs": jobs, "scheduler": scheduler}
+    output = output or Path(f"{Path(recipe).stem}.html")
+    return catalog.study(recipe, path, output=output, figures=figures, **options)
+
+
+def _parse(words: Sequence[str]) -> tuple[str, str | None, dict[str, Any]]:
+    """The study, the path and the reader's options. One without a value is a switch."""
+    rest, places = list(words), []
+    options: dict[str, Any] = {}
+    while rest:
+        word = rest.pop(0)
+        if not word.startswith("--"):
+            places.append(word)
+            continue
+        name, equals, value = word[2:].partition("=")
+        if equals or (rest and not rest[0].startswith("--")):
+            options[name.replace("-", "_")] = value if equals else rest.pop(0)
+        else:
+            options[name.removeprefix("no-").replace("-", "_")] = not name.startswith("no-")
+    if taken := options.keys() & {"recipe", "path", "self"}:
+        raise EegregError(f"There is no option --{min(taken)}. Write `eegreg study NAME PATH`.")
+    if not places:
+        raise EegregError("Name a study or a recipe file. `eegreg list studies` has the studies.")
+    if len(places) > 2:
+        raise EegregError(
+            f"study takes a name and one path, but got {listing(places)}. Give the folder that "
+            "holds the recordings, and put a pattern between quotes."
+        )
+    return places[0], places[1] if len(places) > 1 else None, options

@@ -1,0 +1,250 @@
+"""A finished study, and how it reads."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
+from eegreg.errors import listing
+from eegreg.ingest.results import Ingested
+from eegreg.selection.run import Run
+
+_SHOWN_WARNINGS = 6
+_SCOPES = {"within": "within subject", "across": "across subjects", "pooled": "subjects pooled"}
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One run of a recipe, or the reason why the data could not support it."""
+
+    labels: dict[str, str]
+    paper_accuracy: float | None
+    run: Run | None = None
+    reason: str | None = None
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.labels.values())
+
+    def to_json(self) -> dict[str, Any]:
+        own = {"each": self.labels, "paper_accuracy": self.paper_accuracy, "reason": self.reason}
+        return own | (self.run.to_json() if self.run else {"run_id": None})
+
+
+@dataclass(frozen=True)
+class Table:
+    """`rows` hold every number in full, and `blocks` show them to a person."""
+
+    kind: str
+    title: str
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    blocks: Sequence[Block] = ()
+    reason: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"kind": self.kind, "title": self.title, "rows": self.rows, "reason": self.reason}
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one `[[runs]]` of a recipe gave."""
+
+    title: str
+    attempts: list[Attempt]
+    tables: list[Table]
+    paper_says: str
+
+    @property
+    def runs(self) -> list[Run]:
+        return [attempt.run for attempt in self.attempts if attempt.run]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "title": self.title,
+            "runs": [attempt.to_json() for attempt in self.attempts],
+            "tables": [table.to_json() for table in self.tables],
+            "paper_says": self.paper_says or None,
+        }
+
+    def blocks(self) -> list[Block]:
+        blocks: list[Block] = [Heading(self.title)]
+        if self.runs:
+            blocks += [self._design(), self._scores()]
+        if len(self.attempts) == 1 and self.runs:
+            blocks.append(self.runs[0].verdict)
+        reasons = self._grouped((a, a.reason) for a in self.attempts if a.reason)
+        blocks += [f"Not run{names}: {reason}" for reason, names in reasons.items()]
+        blocks += [f"Note{names}: {note}" for note, names in self._notes().items()]
+        if self.paper_says:
+            blocks.append(f"The paper, on its own data: {self.paper_says}")
+        for table in self.tables:
+            blocks.append(Heading(table.title))
+            blocks += [f"Not made: {table.reason}"] if table.reason else table.blocks
+        return blocks
+
+    def _design(self) -> str:
+        """What all of the runs have in common."""
+        facts = [
+            (
+                _SCOPES[run.scope],
+                run.design["cv"],
+                counted(run.n_subjects, "subject"),
+                counted(run.n_trials, "trial"),
+                counted(run.n_features, "feature"),
+                f"{len(run.classes)} classes ({listing(run.classes)})",
+                f"{run.selector} ranking" * (run.search != "none"),
+                run.design["search"],
+                f"{run.classifier} classifier",
+            )
+            for run in self.runs
+        ]
+        shared = [same[0] for same in zip(*facts, strict=True) if len(set(same)) == 1 and same[0]]
+        text = "; ".join(shared) or "the runs differ in every respect"
+        return f"{text[0].upper()}{text[1:]}."
+
+    def _scores(self) -> Rows:
+        records = []
+        for attempt in self.attempts:
+            if run := attempt.run:
+                scores = {
+                    "run": run.run_id,
+                    "balanced": figure(run.balanced_accuracy),
+                    "95% interval": span(run.intervals.get("balanced_accuracy")),
+                    "chance": figure(run.chance, ".2f"),
+                    "p": figure(run.p_value),
+                    "accuracy": figure(run.accuracy),
+                    "baseline": figure(run.baseline, ".2f"),
+                    "as published": figure(run.published_accuracy),
+                    "paper's own": figure(attempt.paper_accuracy),
+                    "evidence": "yes" if run.is_evidence else "no",
+                }
+                records.append(attempt.labels | scores)
+        return filled(records)
+
+    def _notes(self) -> dict[str, str]:
+        return self._grouped(
+            (attempt, note)
+            for attempt in self.attempts
+            if (run := attempt.run)
+            for note in (*(f"Skipped {s}: {why}." for s, why in run.skipped.items()), *run.notes)
+        )
+
+    def _grouped(self, remarks: Iterable[tuple[Attempt, str]]) -> dict[str, str]:
+        """Each remark once, with the runs that it is about unless that is all of them."""
+        names: dict[str, list[str]] = {}
+        for attempt, remark in remarks:
+            names.setdefault(remark, []).append(attempt.name)
+        return {
+            remark: "" if len(some) == len(self.attempts) else f" ({_some(some)})"
+            for remark, some in names.items()
+        }
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Result):
+    """The runs and tables of one recipe on one set of recordings."""
+
+    name: str
+    title: str
+    paper: str
+    datasets: list[Ingested]
+    parts: list[Part]
+    warnings: list[str]
+    report: str | None = None
+    figures: Sequence[str] = ()
+
+    @property
+    def heading(self) -> str:
+        return self.name + f": {self.title}" * bool(self.title)
+
+    @property
+    def simulated(self) -> bool:
+        return any(dataset.simulated for dataset in self.datasets)
+
+    @property
+    def runs(self) -> list[Run]:
+        """Every run once, in the recipe's order."""
+        return list({run.run_id: run for part in self.parts for run in part.runs}.values())
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """Recordings that could not be stored, with the cause."""
+        return {name: why for dataset in self.datasets for name, why in dataset.failures.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "study": self.name,
+            "title": self.title,
+            "paper": self.paper or None,
+            "simulated": self.simulated,
+            "datasets": [dataset.to_json() for dataset in self.datasets],
+            "warnings": self.warnings,
+            "parts": [part.to_json() for part in self.parts],
+            "report": self.report,
+            "figures": list(self.figures),
+        }
+
+    def findings(self) -> list[Block]:
+        """All that the terminal and the report both show."""
+        blocks: list[Block] = [f"After {self.paper}."] if self.paper else []
+        if self.simulated:
+            blocks.append("These are simulated data: the results say nothing about real people.")
+        sizes = [
+            [d.dataset, d.subjects, d.trials, sum(r["rejected"] for r in d.rejections), d.features]
+            for d in self.datasets
+        ]
+        blocks.append(Rows(["dataset", "subjects", "trials", "rejected", "features"], sizes))
+        blocks += [f"Warning: {warning}" for warning in self.warnings[:_SHOWN_WARNINGS]]
+        if (more := len(self.warnings) - _SHOWN_WARNINGS) > 0:
+            blocks.append(f"The view `recordings` has {counted(more, 'more warning')}.")
+        if self.failures:
+            blocks.append(f"Failed, and left out: {listing(self.failures, most=100)}.")
+        for part in self.parts:
+            blocks += part.blocks()
+        return [*blocks, Heading("Reading the scores"), *self._legend()]
+
+    def _legend(self) -> list[str]:
+        lines = ["- balanced, accuracy: nested, with every choice made without the test trials."]
+        if any(run.published_accuracy is not None for run in self.runs):
+            lines.append(
+                "- as published: the accuracy on these data when the test trials help choose the "
+                "features and parameters. It can be high on pure noise."
+            )
+        if any(a.run and a.paper_accuracy is not None for p in self.parts for a in p.attempts):
+            lines.append("- paper's own: the accuracy that the paper reports on the paper's data.")
+        lines.append(
+            "- evidence: whether the permutation test passed or, with under 19 --permutations, the "
+            "interval lies over chance. Without it, a run's chosen features mean nothing."
+        )
+        if len(self.runs) > 1:
+            lines[-1] += (
+                f" It is not corrected for the {len(self.runs)} runs, so some pass by luck."
+            )
+        return lines
+
+    def _blocks(self) -> Sequence[Block]:
+        blocks = [Heading(self.heading), *self.findings(), Heading("Next")]
+        if self.report:
+            blocks.append(f"The report, with the figures, is {self.report}")
+        if self.figures:
+            blocks.append(f"Saved {counted(len(self.figures), 'figure file')}.")
+        return [*blocks, "Any run in full:", Command(command_line("show", self.runs[0].run_id))]
+
+
+def figure(value: float | None, form: str = ".3f") -> str | None:
+    return None if value is None else format(value, form)
+
+
+def span(interval: Sequence[float] | None) -> str | None:
+    return "{:.2f} to {:.2f}".format(*interval) if interval else None
+
+
+def filled(records: Sequence[Mapping[str, Any]]) -> Rows:
+    """A table without the columns that are empty throughout."""
+    keys = dict.fromkeys(key for record in records for key in record)
+    return Rows.of(records, [k for k in keys if any(r.get(k) is not None for r in records)])
+
+
+def _some(names: Sequence[str], most: int = 4) -> str:
+    more = f" and {len(names) - most} more" * (len(names) > most)
+    return "; ".join(names[:most]) + more

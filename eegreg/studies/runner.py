@@ -1,0 +1,70 @@
+"""Carries out a planned study."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from eegreg.errors import EegregError
+from eegreg.ingest.results import Ingested
+from eegreg.parallel.workers import Workers
+from eegreg.selection.runner import select
+from eegreg.studies.datasets import stored_warnings
+from eegreg.studies.plan import Plan, PlannedPart, PlannedRun
+from eegreg.studies.result import Attempt, Part, Study, Table
+from eegreg.studies.tables import Commands, Kind
+
+logger = logging.getLogger("eegreg")
+
+
+def run_study(catalog: Commands, plan: Plan, root: Path, workers: Workers) -> Study:
+    """Compute what the catalog lacks. Whatever the data cannot support gives its reason."""
+    datasets: dict[str, Ingested | EegregError] = {}
+    for key, dataset in plan.datasets.items():
+        try:
+            datasets[key] = dataset.ingest(catalog.path, root, plan.subjects, workers)
+        except EegregError as error:
+            datasets[key] = error
+    parts = []
+    for number, part in enumerate(plan.parts, start=1):
+        attempts = []
+        if any(isinstance(datasets[run.dataset], Ingested) for run in part.runs):
+            logger.info("Part %d of %d: %s", number, len(plan.parts), part.title)
+        for run in part.runs:
+            attempts.append(_attempt(catalog.path, run, datasets[run.dataset], workers))
+        parts.append(_part(catalog, part, attempts))
+    if not any(part.runs for part in parts):
+        raise EegregError(
+            f"{plan.name} cannot be run on these data. {parts[0].attempts[0].reason}\nThe reader's "
+            "options can follow the study's name. To change anything else, edit a copy of its "
+            "recipe, which --print gives."
+        )
+    stored = [dataset for dataset in datasets.values() if isinstance(dataset, Ingested)]
+    warnings = stored_warnings(catalog.path, [dataset.dataset for dataset in stored])
+    return Study(plan.name, plan.title, plan.paper, stored, parts, warnings)
+
+
+def _attempt(
+    catalog: Path, planned: PlannedRun, dataset: Ingested | EegregError, workers: Workers
+) -> Attempt:
+    attempt = Attempt(planned.labels, planned.paper_accuracy)
+    if isinstance(dataset, EegregError):
+        return replace(attempt, reason=str(dataset))
+    settings = planned.request.settings.model_copy(update={"dataset": dataset.dataset})
+    try:
+        run = select(catalog, replace(planned.request, settings=settings), workers, reuse=True)
+    except EegregError as error:
+        return replace(attempt, reason=str(error))
+    return replace(attempt, run=run)
+
+
+def _part(catalog: Commands, planned: PlannedPart, attempts: list[Attempt]) -> Part:
+    done = [(attempt.labels, attempt.run) for attempt in attempts if attempt.run]
+
+    def table(kind: Kind) -> Table:
+        try:
+            return kind.make(catalog, done)
+        except EegregError as error:
+            return Table(kind.name, kind.title, reason=str(error))
+
+    tables = [table(kind) for kind in planned.tables if done]
+    return Part(planned.title, attempts, tables, planned.paper_says)

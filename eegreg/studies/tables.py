@@ -1,0 +1,162 @@
+"""What all kinds of table share, and the two that are those of `eegreg summary`."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
+
+from eegreg.components.base import Component
+from eegreg.display import Block, Rows
+from eegreg.errors import listing
+from eegreg.regions import load_scheme
+from eegreg.reporting.summary import Summary, is_significant
+from eegreg.reporting.summary_cells import checked_keys
+from eegreg.reporting.summary_values import Values
+from eegreg.selection.run import Run
+from eegreg.selection.runner import Request
+from eegreg.shipped import shipped_files
+from eegreg.studies.result import Table
+
+Labelled: TypeAlias = Sequence[tuple[dict[str, str], Run]]
+"""Runs, each with its values of the keys of `each`."""
+
+_MOST_SIDE_BY_SIDE = 4
+
+
+class Commands(Protocol):
+    """What a study uses of a `Catalog`."""
+
+    path: Path
+
+    def summary(self, run: int, *, by: Sequence[str], scheme: str) -> Summary: ...
+
+    def values(
+        self, run: int, *, by: Sequence[str], scheme: str, features: Sequence[str] = ...
+    ) -> Values: ...
+
+
+class Kind(Component):
+    """A table made of the runs of one `[[runs]]`."""
+
+    kind: ClassVar[str] = "table"
+    heading: ClassVar[str]
+
+    @property
+    def title(self) -> str:
+        return self.heading
+
+    @abstractmethod
+    def make(self, catalog: Commands, runs: Labelled) -> Table:
+        """The table for the runs that the data supported: at least one."""
+
+    def check(self, request: Request, each: Sequence[str]) -> None:
+        """Refuse, before any work, a run that this table cannot be made of."""
+
+    def beside(self, folder: Path) -> Self:
+        """This table with any file that it names looked for in the recipe's folder."""
+        return self
+
+    def table(self, rows: list[dict[str, Any]], *blocks: Block) -> Table:
+        return Table(self.name, self.title, rows, blocks)
+
+
+class ByCell(Kind):
+    by: tuple[str, ...] = ("region",)
+    """The keys of `eegreg summary --by`."""
+    scheme: str = "lobes"
+    """The regions: a built-in scheme or a file."""
+
+    def beside(self, folder: Path) -> Self:
+        is_file = self.scheme.casefold() not in shipped_files("regions") and "." in self.scheme
+        scheme = str(folder / Path(self.scheme).expanduser()) if is_file else self.scheme
+        load_scheme(scheme)
+        return self.model_copy(update={"by": tuple(checked_keys(self.by)), "scheme": scheme})
+
+
+class Selections(ByCell):
+    """How many features were chosen in each region, band, latency, channel or family."""
+
+    name = "summary"
+    heading = "Features chosen per fold"
+
+    @property
+    def title(self) -> str:
+        return f"{self.heading}, by {' and '.join(self.by)}"
+
+    def make(self, catalog: Commands, runs: Labelled) -> Table:
+        summaries = {
+            name_of(labels): catalog.summary(run.run_id, by=self.by, scheme=self.scheme)
+            for labels, run in runs
+        }
+        rows = [{"run_id": s.run.run_id, **row} for s in summaries.values() for row in s]
+        if len(self.by) == 1 and len(runs) > 1:
+            return self.table(rows, *self._side_by_side(summaries))
+        blocks: list[Block] = []
+        for name, summary in summaries.items():
+            blocks += [*introduction(name), summary.overview(), summary.verdict]
+        return self.table(rows, *blocks)
+
+    def _side_by_side(self, summaries: dict[str, Summary]) -> list[Block]:
+        (key,) = self.by
+        few = len(summaries) <= _MOST_SIDE_BY_SIDE
+        texts = {
+            name: {row[key]: _count(row, few) for row in summary}
+            for name, summary in summaries.items()
+        }
+        cells = list(
+            dict.fromkeys(c for summary in summaries.values() for c in summary.levels[key])
+        )
+        table = Rows(["run", *cells], [[n, *map(own.get, cells)] for n, own in texts.items()])
+        if few:
+            table = Rows(
+                [key, *texts], [[c, *(own.get(c) for own in texts.values())] for c in cells]
+            )
+        legend = "In brackets, the share of the chosen over the share of the available. " * few
+        legend += "* marks significant enrichment."
+        if doubtful := [f"run {s.run.run_id}" for s in summaries.values() if not s.run.is_evidence]:
+            legend += f" Not evidence: {listing(doubtful, most=6)}."
+        return [table, legend]
+
+
+class ClassMeans(ByCell):
+    """The features themselves in each class, with tests of the differences."""
+
+    name = "values"
+    heading = "Class means"
+
+    features: tuple[str, ...] = ()
+    """Other features of the dataset, in place of the run's own."""
+
+    @property
+    def title(self) -> str:
+        return self.heading + f" of {listing(self.features)}" * bool(self.features)
+
+    def make(self, catalog: Commands, runs: Labelled) -> Table:
+        own: dict[str, Any] = {"features": self.features} if self.features else {}
+        rows: list[dict[str, Any]] = []
+        blocks: list[Block] = []
+        seen = []
+        for labels, run in runs:
+            values = catalog.values(run.run_id, by=self.by, scheme=self.scheme, **own)
+            # Runs that differ only in their method have the same values.
+            if values.rows not in seen:
+                seen.append(values.rows)
+                rows += [{"run_id": run.run_id, **row} for row in values]
+                blocks += [*introduction(name_of(labels)), values.overview()]
+                blocks += [values.verdict, values.legend]
+        return self.table(rows, *(blocks[-3:] if len(seen) == 1 else blocks))
+
+
+def name_of(labels: dict[str, str]) -> str:
+    return ", ".join(labels.values())
+
+
+def introduction(name: str) -> list[Block]:
+    """The line before one run's own table, where there are several."""
+    return [f"{name}:"] if name else []
+
+
+def _count(row: dict[str, Any], with_enrichment: bool) -> str:
+    shown = with_enrichment and row["enrichment"] is not None
+    ratio = f" ({row['enrichment']:.1f})" if shown else ""
+    return f"{row['selected']:.2f}{ratio}{' *' * is_significant(row)}"
