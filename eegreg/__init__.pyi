@@ -22,6 +22,7 @@ from .errors import warn as warn
 from .hookspecs import hookimpl as hookimpl
 from .ingest.memory import from_array as from_array
 from .ingest.results import Ingested as Ingested
+from .prediction.result import Prediction as Prediction
 from .registry import load_plugin as load_plugin
 from .reporting.report import Report as Report
 from .reporting.summary import Summary as Summary
@@ -46,5 +47,6 @@ from .studies.result import Study as Study
 from .text.ids import id_key as id_key
 from .text.tables import Table as Table
 from .text.tables import read_table as read_table
+from .transformer import FeatureSelector as FeatureSelector
 
 __version__: str

@@ -2,6 +2,7 @@
 
 from eegreg.api.checking import Checking
 from eegreg.api.ingesting import Ingesting
+from eegreg.api.predicting import Predicting
 from eegreg.api.querying import Querying
 from eegreg.api.reporting import Reporting
 from eegreg.api.selecting import Selecting
@@ -9,7 +10,7 @@ from eegreg.api.studying import Studying
 from eegreg.api.summarising import Summarising
 
 
-class Catalog(Ingesting, Studying, Summarising, Reporting, Selecting, Querying, Checking):
+class Catalog(Ingesting, Studying, Summarising, Reporting, Selecting, Predicting, Querying, Checking):
     """A DuckDB file of features and runs, with a method for each command.
 
     It holds no connection and no lock between calls, so there is nothing to close.

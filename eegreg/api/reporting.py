@@ -39,7 +39,7 @@ class Reporting(Selecting):
             for run in (item.runs.values() if isinstance(item, Comparison) else [item])
         ]
         # Read again, since a run may have been dropped or gone stale since the caller got it.
-        stored = [self.run(getattr(run, "run_id", run)) for run in given] or [self.run()]
+        stored = [self.run(run) for run in given] or [self.run()]
         report = build_report(self.path, stored, scheme=load_scheme(str(scheme)))
         if page is not None:
             report.save(page)

@@ -89,14 +89,15 @@ class Selecting(CatalogFile):
         request = replace(_request(method, options), electrodes=True, max_electrodes=max)
         return self._do(request, jobs, scheduler)
 
-    def run(self, run_id: int | None = None) -> Run:
+    def run(self, run_id: int | Run | None = None) -> Run:
         """A stored run: by default the latest."""
         from eegreg.selection.run import Run
         from eegreg.store.connection import reading
         from eegreg.store.runs import load_run
 
+        number = run_id.run_id if isinstance(run_id, Run) else run_id
         with reading(self.path) as store:
-            return Run.stored(*load_run(store, run_id))
+            return Run.stored(*load_run(store, number))
 
     def matrix(self, **options: Unpack[DataOptions]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`X, y, groups` for scikit-learn: features with NaN for NULL, class names and subjects."""

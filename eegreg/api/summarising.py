@@ -23,7 +23,7 @@ _FEATURE_OPTIONS = {"features", "channels", "where", "window"}
 class Summarising(Selecting):
     def summary(
         self,
-        run: int | None = None,
+        run: int | Run | None = None,
         *,
         by: str | Sequence[str] = "region",
         scheme: PathLike = "lobes",
@@ -44,7 +44,7 @@ class Summarising(Selecting):
 
     def values(
         self,
-        run: int | None = None,
+        run: int | Run | None = None,
         *,
         by: str | Sequence[str] = "region",
         scheme: PathLike = "lobes",
@@ -70,12 +70,13 @@ class Summarising(Selecting):
         with reading(self.path) as store:
             return compare_values(store, samples, as_list(by), regions)
 
-    def _run_behind(self, run: int | None, given: dict[str, Any]) -> Run | None:
+    def _run_behind(self, run: int | Run | None, given: dict[str, Any]) -> Run | None:
         from eegreg.store.connection import reading
 
         own = given.keys() & {"dataset", "target"}
         if own and run is not None:
-            raise EegregError(f"Run {run} has its own {min(own)}. Leave out it or --{min(own)}.")
+            number = self.run(run).run_id
+            raise EegregError(f"Run {number} has its own {min(own)}. Leave out it or --{min(own)}.")
         with reading(self.path) as store:
             if own or (run is None and not store.column("SELECT run_id FROM runs")):
                 return None

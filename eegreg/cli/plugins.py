@@ -1,11 +1,13 @@
 """`eegreg plugins`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 from eegreg.authoring.listing import list_plugins
+from eegreg.authoring.scaffold import new_plugin
 from eegreg.cli.wiring import command
 from eegreg.display import Result
 from eegreg.registry import KINDS
@@ -44,3 +46,28 @@ def list_components(
 ) -> Result:
     """Show each component's kind, package, version, parameters and description."""
     return list_plugins(name, kind=kind)
+
+
+@app.command()
+@command
+def new(
+    name: Annotated[str, typer.Argument(help="The component's name, and the folder to write.")],
+    kind: Annotated[
+        str, typer.Option("--kind", metavar="KIND", help=f"One of: {', '.join(KINDS)}.")
+    ] = "extractor",
+) -> Result:
+    """Write an installable project with a working component and a test."""
+    return new_plugin(name, kind=kind)
+
+
+@app.command()
+@command
+def check(
+    name: Annotated[str, typer.Argument(help="A component's SPEC, or a plugin's package or file.")],
+    path: Annotated[Path | None, typer.Argument(help="For a reader: files that it reads.")] = None,
+    kind: Kind = None,
+) -> Result:
+    """Check a component's shapes, units, determinism, edge cases, batching and pickling."""
+    from eegreg.authoring.conformance.suite import conformance
+
+    return conformance(name, path, kind)

@@ -30,8 +30,10 @@ def process_pool(
     """Yield a function that submits one task. The workers stay warm for the next caller."""
     from joblib.externals.loky import get_reusable_executor
 
+    # A starting worker would otherwise import a stray numpy.py from the current folder.
+    env = _ONE_THREAD | {"PYTHONSAFEPATH": "1"}
     executor = get_reusable_executor(
-        jobs, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+        jobs, timeout=60, initializer=_follow_parent, initargs=(os.getpid(),), env=env
     )
     with _private_folder() as folder:
         try:

@@ -19,7 +19,7 @@ class Bandpass(Step):
 
     name = "bandpass"
 
-    low: NonNegativeFloat | None = None
+    low: NonNegativeFloat | None = Field(default=None, examples=[1])
     """The lower edge in Hz. Without it the filter is a low-pass."""
     high: PositiveFloat | None = None
     """The upper edge in Hz. Without it the filter is a high-pass."""
@@ -105,7 +105,7 @@ class Resample(Step):
 
     name = "resample"
 
-    sfreq: PositiveFloat
+    sfreq: PositiveFloat = Field(examples=[100])
     """The new sampling rate in Hz."""
 
     def apply(self, recording: Recording) -> Recording:

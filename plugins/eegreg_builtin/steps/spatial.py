@@ -89,7 +89,7 @@ class Pick(Step):
 
     name = "pick"
 
-    channels: tuple[str, ...] = ()
+    channels: tuple[str, ...] = Field(default=(), examples=[["eeg"]])
     """The names or kinds to keep, as in [Fz, Pz, eog]; by default all."""
     exclude: tuple[str, ...] = ()
     """The names or kinds to drop."""

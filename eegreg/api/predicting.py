@@ -1,0 +1,90 @@
+"""The method that applies a run to new recordings."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from eegreg.api.base import CatalogFile, PathLike, as_list
+from eegreg.errors import EegregError
+
+if TYPE_CHECKING:
+    from eegreg.components.reading import Reader
+    from eegreg.prediction.recipe import Recipe
+    from eegreg.prediction.result import Prediction
+    from eegreg.selection.run import Run
+
+_UNNAMED_SUBJECT = "new"
+
+
+class Predicting(CatalogFile):
+    def predict(
+        self,
+        run: int | Run | None,
+        data: PathLike | Any,
+        /,
+        *,
+        reader: str | Reader | None = None,
+        subject: str | None = None,
+        subjects: str | Sequence[str | int] = (),
+        labels: PathLike | None = None,
+        options: dict[str, Any] | None = None,
+        components: Sequence[Any] = (),
+        jobs: int | None = None,
+        scheduler: str | None = None,
+    ) -> Prediction:
+        """Apply a run's steps, features and refitted model to new recordings. Nothing is stored.
+
+        `data` is a path, or a recording in memory as `add` takes it. Files are read by the
+        dataset's reader unless `reader` names another; `options` replace its options, and None
+        restores a default. `subject` says whose the recordings are. `components` are the steps,
+        extractors and classifier that the run was given as objects.
+        """
+        from eegreg.components.base import Component
+        from eegreg.components.estimators import EstimatorClassifier
+        from eegreg.ingest import memory
+        from eegreg.ingest.discovery import locate
+        from eegreg.parallel.workers import Workers
+        from eegreg.prediction.arrivals import NewData
+        from eegreg.prediction.predict import predict
+        from eegreg.prediction.recipe import Recipe
+
+        given = [c if isinstance(c, Component) else EstimatorClassifier.of(c) for c in components]
+        run_id = run if isinstance(run, int | None) else run.run_id
+        recipe = Recipe.load(self.path, run_id, given)
+        subject = None if subject is None else str(subject)
+        if isinstance(data, str | os.PathLike):
+            built = _reader(recipe, reader, options or {})
+            root = locate(built, Path(data))
+        elif reader is not None or options:
+            raise EegregError(
+                "A recording in memory needs no reader. Leave out reader and options."
+            )
+        else:
+            own = subject or _UNNAMED_SUBJECT
+            built, root = memory.MemoryReader.of(memory.as_recording(data), own, own, None), Path()
+        table = None if labels is None else Path(labels)
+        new = NewData(built, root, subject, as_list(subjects), table)
+        return predict(self.path, recipe, new, Workers(jobs, scheduler))
+
+
+def _reader(recipe: Recipe, reader: str | Reader | None, options: dict[str, Any]) -> Reader:
+    from eegreg.components.reading import Reader
+    from eegreg.components.spec import format_spec, parse_spec
+    from eegreg.ingest.memory import MemoryReader
+    from eegreg.ingest.request import build_reader
+
+    changes = {key.replace("-", "_"): value for key, value in options.items()}
+    if reader is not None:
+        return build_reader(reader, {k: v for k, v in changes.items() if v is not None})
+    stored = parse_spec(recipe.dataset.reader)
+    if stored.name == MemoryReader.name:
+        raise EegregError(
+            f"The dataset {recipe.dataset.name} came from memory, so it has no reader for files. "
+            "Name one with --reader, such as files."
+        )
+    values = stored.named | recipe.dataset.file_options | changes
+    kept = {key: value for key, value in values.items() if value is not None}
+    return recipe.build(Reader, format_spec(stored.name, kept))

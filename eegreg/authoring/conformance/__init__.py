@@ -1,0 +1,1 @@
+"""The rules that a component must keep, as checks that can be run."""

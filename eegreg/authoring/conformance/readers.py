@@ -1,0 +1,74 @@
+"""The checks of a reader, on files that its author provides."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from eegreg.authoring.conformance.probe import (
+    Probe,
+    Rule,
+    Snapshot,
+    difference,
+    require,
+    shipped,
+    snapshot,
+)
+from eegreg.components.reading import Reader
+from eegreg.digests import file_marks
+from eegreg.ingest.discovery import discover, locate
+from eegreg.ingest.preparation import Preparation
+from eegreg.ingest.quality import inspect
+
+_MOST_LOADED = 2
+
+
+class ReaderProbe(Probe[Reader]):
+    def __init__(self, component: Reader, path: Path) -> None:
+        super().__init__(component)
+        self.path = locate(component, path)
+
+    def sample(self) -> Path:
+        return self.path
+
+    def state(self, sample: Path) -> Snapshot:
+        files = sample.rglob("*") if sample.is_dir() else [sample]
+        return {str(file): file_marks(file) for file in files if file.is_file()}
+
+    def run(self, component: Reader, sample: Path) -> Any:
+        sources, _ = discover(component, sample)
+        load = Preparation(component, ()).prepare
+        return sources, [load([source]).recording for source in sources[:_MOST_LOADED]]
+
+    def own_rules(self) -> dict[str, Rule]:
+        return {"shapes": self.shapes, "units": self.units, "loading alone": self.loading_alone}
+
+    def shapes(self) -> None:
+        for source in self.run(self.component, self.path)[0]:
+            require(
+                isinstance(source.files, tuple | list)
+                and source.files
+                and all(isinstance(file, Path) and file.is_file() for file in source.files),
+                f"The source {source.name} must list the files that it reads, as a tuple of "
+                "Paths, so that a change in them is noticed.",
+            )
+
+    def units(self) -> None:
+        for recording in self.run(self.component, self.path)[1]:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                inspect(recording)
+            require(
+                not any("implausibly" in str(warning.message) for warning in caught),
+                "The EEG is far from the 5 to 100 uV by which scalp EEG varies. Give a Recording "
+                "in microvolts, or an MNE object in volts.",
+            )
+
+    def loading_alone(self) -> None:
+        """A worker loads a source without having listed any, or loaded those before it."""
+        sources, recordings = self.run(self.component, self.path)
+        source = shipped(sources[len(recordings) - 1], "A source")
+        alone = Preparation(shipped(self.component, "It"), ()).prepare([source]).recording
+        require(
+            difference(snapshot(recordings[-1]), snapshot(alone)) is None,
+            "A recording depends on what was loaded before it. Put all that load needs in the "
+            "source's details.",
+        )

@@ -1,0 +1,94 @@
+"""Fits a run's final models again, from the values in the catalog."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from eegreg.arrays import Floats, Integers
+from eegreg.components.learning import Classifier
+from eegreg.errors import EegregError
+from eegreg.prediction.recipe import Recipe
+from eegreg.selection.procedure import Model
+from eegreg.selection.samples import Samples, load_samples
+from eegreg.selection.scaling import Scaler
+from eegreg.selection.settings import Settings
+from eegreg.store.connection import Row
+
+
+@dataclass(frozen=True)
+class FinalModel:
+    """A classifier of one selection's features, fitted to all of its trials."""
+
+    scaler: Scaler
+    model: Model
+    classes: Sequence[str]
+    recordings: Sequence[Row]
+    """Those that it was trained on."""
+
+    def apply(self, rows: Floats) -> tuple[Integers, Floats]:
+        """Each row's class, and its confidence in every class."""
+        scaled = self.scaler.transform(rows, np.arange(len(self.scaler.columns)))
+        return self.model.predict(scaled), self.model.confidence(scaled, len(self.classes))
+
+
+def settings_of(recipe: Recipe) -> Settings:
+    return Settings.checked(recipe.run.settings, f"Run {recipe.run.run_id}")
+
+
+def refit(
+    catalog: Path, recipe: Recipe, owners: Collection[str | None], notes: list[str]
+) -> dict[str | None, FinalModel]:
+    run = recipe.run
+    samples = _training_samples(catalog, recipe)
+    if len(samples.trials) != run.n_trials:
+        notes.append(
+            f"The model is fitted to {len(samples.trials):,} trials where run {run.run_id} had "
+            f"{run.n_trials:,}, so the run's scores do not quite describe it."
+        )
+    return {owner: _fit(recipe, samples, owner) for owner in owners}
+
+
+def _training_samples(catalog: Path, recipe: Recipe) -> Samples:
+    """The run's rows and chosen columns, whatever has been added to the dataset since."""
+    run, settings = recipe.run, settings_of(recipe)
+    ids = {column.feature_id for columns in recipe.selections.values() for column in columns}
+    where = f"feature_id IN ({', '.join(map(str, sorted(ids)))})"
+    pinned: dict[str, object] = {"features": (), "channels": (), "window": None}
+    pinned |= {"dataset": run.dataset, "target": run.target}
+    pinned["where"] = f"{where} AND (\n{settings.where}\n)" if settings.where else where
+    # A holdout of whole subjects lists only those that it tested.
+    if len(run.subjects) == run.n_subjects:
+        pinned["subjects"] = (*(row["subject"] for row in run.subjects), *run.skipped)
+    samples = load_samples(catalog, settings.model_copy(update=pinned), run.scope == "within")
+    if not ids <= {column.feature_id for column in samples.columns}:
+        raise EegregError(
+            f"Some subjects now lack features that run {run.run_id} chose. Select again: "
+            f"{run.command}"
+        )
+    return samples.of_trials(np.array([t["subject"] not in run.skipped for t in samples.trials]))
+
+
+def _fit(recipe: Recipe, samples: Samples, owner: str | None) -> FinalModel:
+    run = recipe.run
+    own = samples.of_trials(np.array([owner in (None, t["subject"]) for t in samples.trials]))
+    places = {column.feature_id: place for place, column in enumerate(own.columns)}
+    chosen = [places[column.feature_id] for column in recipe.selections[owner]]
+    scaler, X = Scaler.fit(own.X.take(chosen, axis=1))
+    classes, y = np.unique(own.target.y[own.trial_of_row], return_inverse=True)
+    if len(classes) < 2 or not len(scaler.columns):
+        raise EegregError(
+            f"The data of run {run.run_id} have changed, and no longer train a model. Select "
+            f"again: {run.command}"
+        )
+    groups = own.trial_of_row
+    subjects = np.unique([trial["subject"] for trial in own.trials], return_inverse=True)[1]
+    if run.scope == "across" and subjects.any():
+        groups = subjects[groups]
+    # The run recorded the classifier as its fit on all data tuned it.
+    spec = next(row["classifier"] for row in run.subjects if owner in (None, row["subject"]))
+    estimator = recipe.build(Classifier, spec).fit(X, y, groups, settings_of(recipe).seed % 2**31)
+    model = Model(estimator, classes, int(classes[np.bincount(y).argmax()]))
+    names = dict.fromkeys(trial["recording"] for trial in own.trials)
+    return FinalModel(scaler, model, own.target.classes, [recipe.recordings[n] for n in names])

@@ -1,0 +1,82 @@
+import pickle
+
+import cloudpickle
+import pytest
+from pydantic import PositiveInt
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.linear_model import RidgeClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import eegreg
+from eegreg import EegregError
+from eegreg.components.offering import offered_classes
+from eegreg.components.spec import parse_spec
+
+
+class Column(eegreg.Selector):
+    """The values of one row."""
+
+    name = "column"
+    row: PositiveInt = 1
+    """Which."""
+
+    def score(self, X, y, groups, seed):
+        return X[self.row]
+
+
+def test_one_class_or_several():
+    for result in (Column, [Column], iter([Column]), Column(), (Column(),)):
+        assert offered_classes(result, "selector") == [Column]
+
+
+def test_an_instance_gives_its_values_as_defaults():
+    (offered,) = offered_classes(Column(row=3), "selector")
+    assert (offered().row, offered().spec, Column().row) == (3, "column", 1)
+    assert offered().stamp == Column(row=3).stamp
+    assert (offered.summary(), offered.model_fields["row"].description) == (
+        "The values of one row.",
+        "Which.",
+    )
+    assert pickle.loads(cloudpickle.dumps(offered())).row == 3
+    with pytest.raises(EegregError, match="greater than 0"):
+        offered.from_spec(parse_spec("column(0)"))
+
+
+def test_an_estimator_has_its_parameters_in_a_spec():
+    (trees,) = offered_classes(ExtraTreesClassifier(n_estimators=7), "classifier")
+    built = trees.from_spec(parse_spec(f"{trees.name}(ccp_alpha=1e-3)")).build(seed=5)
+    assert trees.name == "extratreesclassifier"
+    assert (built.n_estimators, built.ccp_alpha, built.random_state) == (7, 0.001, 5)
+    with pytest.raises(EegregError, match="'criterion' parameter"):
+        trees.from_spec(parse_spec("x(criterion=best)"))
+
+
+def test_a_pipeline_is_one_classifier_whose_parts_count_in_its_identity():
+    pipelines = [make_pipeline(StandardScaler(), RidgeClassifier(alpha)) for alpha in (1, 2)]
+    (first,), (second,) = (offered_classes(pipeline, "classifier") for pipeline in pipelines)
+    assert first().stamp != second().stamp
+    assert second().build(3)[-1].random_state == 3
+
+
+class Nameless(eegreg.Selector):
+    score = Column.score
+
+
+class Unfinished(eegreg.Selector):
+    name = "unfinished"
+
+
+@pytest.mark.parametrize(
+    ("result", "kind", "message"),
+    [
+        (None, "selector", "gave None"),
+        (Column, "extractor", "subclasses of eegreg.Extractor"),
+        (Nameless, "selector", 'name = "nameless"'),
+        (Unfinished, "selector", "lacks the method score"),
+        (StandardScaler, "classifier", "is no classifier"),
+    ],
+)
+def test_what_is_no_component_is_refused(result, kind, message):
+    with pytest.raises(EegregError, match=message):
+        offered_classes(result, kind)
