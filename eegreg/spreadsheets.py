@@ -4,6 +4,7 @@ import csv
 import itertools
 import re
 from collections.abc import Iterable, Sequence
+from types import SimpleNamespace
 from typing import TextIO
 
 from eegreg.display import printable
@@ -20,8 +21,9 @@ def spreadsheet_text(text: str) -> str:
 
 def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     shown = printable if file.isatty() else str
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerows(
+    # The writer quotes only the line breaks that are in its own line end, so that must have both.
+    lines = SimpleNamespace(write=lambda line: file.write(line.removesuffix("\r\n") + "\n"))
+    csv.writer(lines, lineterminator="\r\n").writerows(
         [shown(spreadsheet_text(value)) if isinstance(value, str) else value for value in row]
         for row in itertools.chain([columns], rows)
     )

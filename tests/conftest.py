@@ -48,3 +48,22 @@ def cli(tmp_path, monkeypatch, capsys):
     yield run
     # A file loaded with --plugin must not linger into the next test.
     registry.cache_clear()
+
+
+@pytest.fixture
+def toy_data(cli, tmp_path):
+    """Three small simulated subjects in ./data, for the commands in tests/ingest/toys.py."""
+    from tests.ingest.toys import write_subjects
+
+    return write_subjects(tmp_path / "data")
+
+
+@pytest.fixture
+def gate(tmp_path, monkeypatch):
+    """Counts and holds up the toy plugin's work, here and in processes started from here."""
+    from tests.ingest.toys import Gate
+
+    made = Gate(tmp_path / "gate")
+    monkeypatch.setenv("TOY_GATE", made.environment["TOY_GATE"])
+    yield made
+    made.release()

@@ -28,6 +28,8 @@ class Readers(TyperGroup):
         return registry().names("reader")
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if ctx.resilient_parsing and cmd_name not in self.list_commands(ctx):
+            return None
         reader = registry().offer("reader", parse_spec(cmd_name).name).component
         return _reader_command(cmd_name, reader)
 

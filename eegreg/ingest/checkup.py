@@ -74,7 +74,7 @@ class Checkup(Result):
 
 
 def check(catalog: Path) -> Checkup:
-    with reading(catalog) as store:
+    with reading(catalog) as store, integrity.tables_expected(store):
         damage = integrity.damage(store)
         (recordings,) = store.column("SELECT count(*) FROM recordings")
         files, tables = doubts.source_files(store), datasets.all_datasets(store)

@@ -2,10 +2,12 @@
 
 import platform
 import re
+import sys
 import threading
 import traceback
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,7 +27,7 @@ from eegreg.store.writer import Entry
 SIMULATION_MARKER = "SIMULATED.txt"
 _DEVELOPER_WARNINGS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
 # Warnings are caught for a whole process, so two threads of a Dask worker would mix theirs.
-_catching_warnings = threading.Lock()
+_one_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Job:
         return {key: item for key, item in work.requested.items() if have.get(key) != item.stamp}
 
     def looks_unchanged(self) -> bool:
-        """Whether the stored recording still holds, as far as can be told without reading a file."""
+        """Whether the stored recording still holds, judged without reading a file."""
         if self.stored is None or self.stored.stamp != self.stamp:
             return False
         try:
@@ -114,7 +116,12 @@ def _run(work: Work, job: Job) -> Outcome:
     holds = stored is not None and (stored.content, stored.stamp) == (content, job.stamp)
     wanted = job.missing(work) if holds else work.requested
     prepared, tables = None, {}
-    with _catching_warnings, warnings.catch_warnings(record=True) as caught:
+    # What a plugin or its library prints must not end up in the output of --json.
+    with (
+        _one_at_a_time,
+        redirect_stdout(sys.stderr),
+        warnings.catch_warnings(record=True) as caught,
+    ):
         warnings.simplefilter("always")
         if wanted or not holds:
             prepared = work.preparation.prepare(job.sources)

@@ -48,6 +48,8 @@ class Pipeline:
         labels: Path | None = None,
     ) -> Ingested:
         """Read what lies at `root`, which is None for a reader of data in memory."""
+        if name is not None and not name.strip():
+            raise EegregError("--name is empty. Give the dataset a name, or leave it out.")
         place = root or Path()
         sources, skipped = discover(preparation.reader, place)
         steps = tuple(step.spec for step in preparation.steps)

@@ -1,5 +1,6 @@
 """Loads the samples of a run from the catalog."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from eegreg.store.connection import Row, Store, reading
 from eegreg.store.datasets import Dataset, find_dataset
 from eegreg.store.matrix import Column, Matrix, read_matrix, rows_by_recording
 from eegreg.subjects import choose_subjects
+from eegreg.text.ids import natural_key
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ def load_samples(
         matrix = _read(store, dataset, columns, settings, within, jobs)
         trial_ids, trial_of_row = np.unique(matrix.trial_ids, return_inverse=True)
         trials = _trials(store, dataset, trial_ids, settings, notes)
+        matrix, trials, trial_of_row = _in_natural_order(matrix, trials, trial_of_row)
         target, remarks = build_target(store, dataset.name, trials, settings, within)
     X, windows = matrix.values, matrix.windows
     subjects = [trial["subject"] for trial in trials]
@@ -164,6 +167,21 @@ def _trials(
             f"Left out {counted(len(lacking), 'trial')} of {subjects} with none of the features."
         )
     return [row for row in rows if row["trial_id"] in used]
+
+
+def _in_natural_order(
+    matrix: Matrix, trials: list[Row], trial_of_row: Integers
+) -> tuple[Matrix, list[Row], Integers]:
+    """Ids follow the order of ingesting, which must not decide the folds."""
+    key_of = functools.cache(natural_key)
+    keys = [[key_of(t[part] or "") for part in ("subject", "session", "recording")] for t in trials]
+    order = sorted(range(len(trials)), key=keys.__getitem__)
+    if order == list(range(len(trials))):
+        return matrix, trials, trial_of_row
+    places = np.argsort(order)[trial_of_row]
+    rows = np.argsort(places, kind="stable")
+    moved = {name: getattr(matrix, name)[rows] for name in ("values", "trial_ids", "windows")}
+    return replace(matrix, **moved), [trials[index] for index in order], places[rows]
 
 
 def _shared_columns(

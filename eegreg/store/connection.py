@@ -125,7 +125,7 @@ def _connected(
     try:
         while connection is None:
             try:
-                # The prefix stops DuckDB from taking a .csv or .sqlite path for something to import.
+                # The prefix stops DuckDB from importing a path that ends in .csv or .sqlite.
                 connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only, config)
             except duckdb.Error as error:
                 if not errors.is_locked(error) or time.monotonic() > deadline:

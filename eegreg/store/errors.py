@@ -40,6 +40,13 @@ def not_a_catalog(path: Path) -> EegregError:
     )
 
 
+def damaged(path: Path, error: Exception) -> EegregError:
+    return EegregError(
+        f"The catalog {path} is damaged: {first_line(error)}. Restore it from a copy, or ingest "
+        "into a new one."
+    )
+
+
 def storage_failure(error: duckdb.Error | OSError, path: Path) -> EegregError:
     """The error for a catalog that cannot be opened, read or written."""
     text = str(error)
@@ -50,7 +57,7 @@ def storage_failure(error: duckdb.Error | OSError, path: Path) -> EegregError:
             f"The catalog {path} is in use by {holder}. Wait for it to finish or close it, then "
             "run the command again."
         )
-    if "different configuration" in text:
+    if re.search(r"different configuration|already attached", text):
         return EegregError(
             f"The catalog {path} is open through another DuckDB connection in this process. "
             "Close that connection first."
@@ -63,10 +70,7 @@ def storage_failure(error: duckdb.Error | OSError, path: Path) -> EegregError:
             "space and run the command again, and it will go on from there."
         )
     if re.search(r"Corrupt database|Could not read enough bytes|checksum", text):
-        return EegregError(
-            f"The catalog {path} is damaged: {first_line(error)}. Restore it from a copy, or "
-            "ingest into a new one."
-        )
+        return damaged(path, error)
     return EegregError(
         f"Cannot use the catalog {path}: {first_line(error)}. Check the file and its permissions, "
         "or name another with --catalog."

@@ -1,9 +1,13 @@
 """Finds damage in a catalog, whose tables have no foreign keys and few keys to prevent it."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
 
 from eegreg.store.connection import Store
 from eegreg.store.datasets import TRIALS_PER_RECORDING, trial_range
+from eegreg.store.errors import damaged
 
 # For each table and its id, the tables that refer to it.
 _REFERENCES = {
@@ -40,6 +44,15 @@ _OTHER_FAULTS = {
     "Runs whose result is not JSON": "_store.runs WHERE NOT json_valid(result)",
 }
 _VALUES_AT_ONCE = 4_000_000
+
+
+@contextmanager
+def tables_expected(store: Store) -> Iterator[None]:
+    """Word the lack of a table or column as damage."""
+    try:
+        yield
+    except (duckdb.CatalogException, duckdb.BinderException) as error:
+        raise damaged(store.path, error) from error
 
 
 def damage(store: Store) -> list[str]:
