@@ -137,10 +137,12 @@ def read_matrix(
 def _chunks(
     recordings: Sequence[tuple[int, str, int]], n_columns: int
 ) -> Iterator[tuple[int, int]]:
+    """Ranges of ids that hold no recording but these."""
+    wanted = {recording_id for recording_id, *_ in recordings}
     first, size = None, 0
     for recording_id, _, n_rows in recordings:
         first, size = first or recording_id, size + n_rows * n_columns
-        if size >= _CHUNK_VALUES or recording_id == recordings[-1][0]:
+        if size >= _CHUNK_VALUES or recording_id + 1 not in wanted:
             yield first, recording_id
             first, size = None, 0
 
