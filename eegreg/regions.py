@@ -63,7 +63,7 @@ class Scheme(Parameters):
     @model_validator(mode="after")
     def _sound_names(self) -> Self:
         if not self.regions:
-            raise ValueError("it names no region")
+            raise ValueError("it names no region. Give at least one, with its channels")
         spanned: dict[frozenset[str], str] = {}
         for name, regions in self.pairs.items():
             if strange := [region for region in regions if region not in self.regions]:

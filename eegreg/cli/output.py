@@ -1,5 +1,6 @@
 """Results go to standard output; notices, warnings and errors to standard error."""
 
+import io
 import json
 import logging
 import math
@@ -9,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from eegreg.display import Done, Result, counted, print_result, printable
 from eegreg.errors import EegregWarning
@@ -29,6 +30,13 @@ def wrote(count: int, output: Path) -> Done:
     return Done(
         f"Wrote {counted(count, 'row')} to {output}.", {"rows": count, "output": str(output)}
     )
+
+
+def data_stream() -> TextIO:
+    """Standard output for CSV or LaTeX: into a file or pipe it is UTF-8, whatever the locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    return sys.stdout
 
 
 def tell(kind: str, message: object) -> None:

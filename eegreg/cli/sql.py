@@ -1,13 +1,12 @@
 """`eegreg sql`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.output import show, tell, wrote
+from eegreg.cli.output import data_stream, show, tell, wrote
 from eegreg.cli.wiring import command
 from eegreg.display import Done, Result, Rows
 from eegreg.errors import EegregError
@@ -68,7 +67,7 @@ def sql(
         from eegreg.store import queries
 
         with queries.query(catalog.path, text) as (columns, stream):
-            write_csv(sys.stdout, columns, stream)
+            write_csv(data_stream(), columns, stream)
     else:
         rows = catalog.sql(text, limit=_TABLE_ROWS + 1)
         if len(rows) > _TABLE_ROWS:

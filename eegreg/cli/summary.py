@@ -1,13 +1,12 @@
 """`eegreg summary`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.output import tell
+from eegreg.cli.output import data_stream, tell
 from eegreg.cli.wiring import RunId, command, with_fields
 from eegreg.display import Done, Result
 from eegreg.errors import EegregError
@@ -88,7 +87,7 @@ def summary(
     if output is None and (as_json or form == "table"):
         return result
     if output is None:
-        sys.stdout.write(formatted(result, form))
+        data_stream().write(formatted(result, form))
         return None
     from eegreg.store.queries import replacing
 

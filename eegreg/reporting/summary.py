@@ -171,6 +171,11 @@ class Summary(Rows):
             blocks += [cross, *self._latency_lines(), Heading("Leading cells")]
         blocks += [Rows(table.columns, table.rows[:shown]), self.verdict]
         notes = [self.legend]
+        if self.test == "subjects":
+            notes.append(
+                "The test over subjects takes all features to be equally likely by luck. A run "
+                "with --permutations also allows for the method's own preferences."
+            )
         if shown < len(self):
             notes.append(f"--format csv lists all {len(self):,} cells.")
         if self.levels.get("latency") == [NONE]:
