@@ -78,7 +78,10 @@ def plan_study(path: Path, changes: Changes) -> Plan:
     with located(path, "[ingest]"):
         ingest, options = split(Ingest, recipe.ingest, "it")
         reader = _own_reader(ingest.reader, options, path.parent)
-        labels = changes.labels or (ingest.labels and path.parent / ingest.labels.expanduser())
+        labels = None
+        if ingest.labels and not changes.labels:
+            labels = _label_table(path.parent / ingest.labels.expanduser())
+    labels = _label_table(changes.labels) if changes.labels else labels
     reader = _changed_reader(reader, changes)
 
     def planned(name: str, processing: Processing) -> PlannedDataset:
@@ -111,6 +114,12 @@ def plan_study(path: Path, changes: Changes) -> Plan:
     return Plan(path.stem, recipe.title, recipe.paper, reader, datasets, parts, changes.subjects)
 
 
+def _label_table(path: Path) -> Path:
+    if not path.is_file():
+        raise EegregError(f"There is no label table at {path}. Check the path.")
+    return path
+
+
 def _own_reader(spec: str, options: dict[str, Any], folder: Path) -> Reader:
     parsed = parse_spec(spec)
     component = registry().offer("reader", parsed.name).component
@@ -126,6 +135,9 @@ def _changed_reader(own: Reader, changes: Changes) -> Reader:
     fields = registry().offer("reader", spec.name).component.model_fields
     choices = [*fields, "reader", "labels", "subjects", "seed", "permutations", "output", "figures"]
     _require_known(options, [*choices, "jobs", "scheduler"], f"option of study or {spec.name}")
+    for name, value in options.items():
+        if value is True and fields[name].annotation is not bool:
+            raise EegregError(f"--{name.replace('_', '-')} needs a value. Give one after it.")
     in_spec = {*folded(spec.named), *list(fields)[: len(spec.positional)]}
     kept = {k: v for k, v in own.changed().items() if k in fields and k not in in_spec}
     return request.build_reader(changes.reader or own.name, kept | options)

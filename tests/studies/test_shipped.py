@@ -1,0 +1,157 @@
+"""The five studies on small simulated data, with and without a planted effect."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import eegreg
+from eegreg.shipped import shipped_files
+from eegreg.studies.plan import Changes, plan_study
+
+FEWER_TREES_AND_STEPS = {
+    r"rf-rfe\(min_node=0.1\)": "rf-rfe(min_node=0.1, trees=40)",
+    r"as_published = true": 'as_published = true\nsearch = "rfe(step=240)"',
+}
+SMALLER = {
+    "tome2013": FEWER_TREES_AND_STEPS
+    | {r'target = "condition"': 'target = "condition"\nclassifier = "rf(trees=40)"'},
+    "hidalgo2017": FEWER_TREES_AND_STEPS,
+    "schuster2012": {r"pooled\(10\)": "pooled(3)", "sfreq=256": "sfreq=64"},
+    "rodriguez2015": {r"(each.stimuli|paper_accuracy)\.[ABC] .*": "", r"pooled\(10\)": "pooled(3)"},
+    "delille2016": {
+        r"each.method = \[.*": 'each.method = ["anova"]',
+        r"(valence|arousal) = \{ pearson.*": r"\1 = { anova = 0.7 }",
+        r'method = "rf"': 'method = "rf(trees=100)"',
+    },
+}
+SIMULATIONS = {
+    "two": ("erp", {"subjects": 4, "trials": 40, "sfreq": 100}),
+    "three": ("erp", {"subjects": 4, "trials": 36, "sfreq": 100, "classes": 3}),
+    "deap": ("deap", {"subjects": 5, "seconds": 6}),
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("studies")
+
+    def run(name, data, effect):
+        kind, sizes = SIMULATIONS[data]
+        recordings = folder / f"{data}-{effect}"
+        if not recordings.exists():
+            eegreg.simulate(kind, recordings, effect=effect, **sizes)
+        catalog = eegreg.Catalog(folder / f"{data}-{effect}.duckdb")
+        text = catalog.recipe(name)
+        for pattern, smaller in SMALLER[name].items():
+            text, found = re.subn(pattern, smaller, text)
+            assert found, pattern
+        (folder / f"{name}.toml").write_text(text)
+        finished = catalog.study(folder / f"{name}.toml", recordings, jobs=1)
+        assert all(attempt.run for part in finished.parts for attempt in part.attempts)
+        assert "simulated data" in repr(finished)
+        return finished
+
+    return run
+
+
+def rows_of(part, title):
+    (table,) = (table for table in part.tables if title in table.title)
+    return table.rows
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"),
+    {
+        "delille2016": 52,
+        "hidalgo2017": 4,
+        "rodriguez2015": 19,
+        "schuster2012": 3,
+        "tome2013": 4,
+    }.items(),
+)
+def test_the_shipped_recipes_are_valid(name, runs):
+    plan = plan_study(shipped_files("studies")[name], Changes())
+    assert sum(len(part.runs) for part in plan.parts) == runs
+
+
+def test_tome_finds_parietal_alpha_after_300_ms(study):
+    across, within, averages = study("tome2013", "two", 1).parts
+    (run,) = within.runs
+    assert run.n_features == 756 and run.balanced_accuracy > 0.85
+    assert all(run.balanced_accuracy > 0.8 for run in averages.runs)
+    assert across.attempts[0].paper_accuracy == 0.79
+    leader = rows_of(within, "region and band")[0]
+    assert (leader["region"], leader["band"]) == ("parieto-occipital", "alpha")
+    leader = rows_of(within, "latency and band")[0]
+    assert leader["band"] == "alpha" and leader["latency"] != "short"
+    sharing = rows_of(within, "share")
+    assert sum(row["features"] for row in sharing) == 756
+    assert sum(row["features"] * row["people"] for row in sharing) == 4 * 36
+    assert sharing[0]["luck"] == pytest.approx(756 * (1 - 36 / 756) ** 4)
+    assert sharing[4]["features"] > 5 > sharing[4]["luck"]
+    assert [row["removed"] for row in rows_of(within, "removed")] == [0, 240, 480, 720]
+
+
+def test_hidalgo_finds_it_with_both_methods(study):
+    within, _ = study("hidalgo2017", "two", 1).parts
+    assert [attempt.name for attempt in within.attempts] == ["forest", "svm"]
+    for run in within.runs:
+        assert run.balanced_accuracy > 0.85
+        assert run.features[0]["band"] == "alpha"
+        assert run.features[0]["channel"] in ("P3", "Pz", "P4")
+
+
+def test_schuster_finds_the_late_potential(study):
+    own, pooled = study("schuster2012", "three", 1).parts
+    assert all(run.balanced_accuracy > 0.45 and run.chance == 1 / 3 for run in own.runs)
+    assert pooled.runs[0].balanced_accuracy > 0.45
+    gaps = {(row["first"], row["second"]): row["difference"] for row in rows_of(pooled, "means")}
+    assert gaps["negative", "neutral"] > gaps["negative", "positive"] > 0
+    (pair,) = rows_of(own, "Paired")
+    for score, key in (("balanced_accuracy", "d"), ("published_accuracy", "published_d")):
+        first, second = ([subject[score] for subject in run.subjects] for run in own.runs)
+        assert pair[key] == pytest.approx(stats.ttest_rel(first, second).statistic / 2)
+
+
+def test_schuster_says_when_a_class_is_missing(study):
+    text = " ".join(repr(study("schuster2012", "two", 1)).split())
+    assert "There is no event called 'neutral'" in text
+    assert "2 classes (negative, positive)" in text
+
+
+def test_delille_finds_frontal_alpha_and_heart_rate(study):
+    forest, _, sets, across = study("delille2016", "deap", 3).parts
+    valence, arousal = forest.runs
+    assert valence.n_features == 894
+    assert all(run.balanced_accuracy > 0.75 for run in (valence, arousal, *across.runs))
+    regions = [row for row in rows_of(forest, "region") if row["run_id"] == valence.run_id]
+    assert regions[0]["region"] == "front-left"
+    by_name = {attempt.name: attempt.run for attempt in sets.attempts}
+    assert by_name["valence, all"].run_id == valence.run_id
+    assert by_name["arousal, non-eeg"].features[0]["channel"] == "HR"
+    assert by_name["valence, non-eeg"].balanced_accuracy < 0.65
+
+
+def test_rodriguez_finds_the_planted_sites_among_its_electrodes(study):
+    *_, everything, which = study("rodriguez2015", "deap", 3).parts
+    assert all(run.n_features == 140 and run.balanced_accuracy > 0.33 for run in everything.runs)
+    valence, arousal = (run.features[0] for run in which.runs)
+    assert (valence["channel"], valence["band"]) == ("F7", "alpha")
+    assert arousal["channel"] in ("P3", "P4") and arousal["band"] == "beta"
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        *(("tome2013", "two"), ("hidalgo2017", "two"), ("schuster2012", "three")),
+        *(("delille2016", "deap"), ("rodriguez2015", "deap")),
+    ],
+)
+def test_no_effect_scores_chance(study, name, data):
+    runs = study(name, data, 0).runs
+    gains = [run.balanced_accuracy - run.chance for run in runs]
+    assert abs(np.average(gains, weights=[run.n_trials for run in runs])) < 0.08
+    if name == "hidalgo2017":
+        assert runs[1].published_accuracy > 0.9 > runs[1].accuracy + 0.25
