@@ -60,7 +60,9 @@ class Facts:
         found = {
             Band(row["band"], row["band_low"], row["band_high"])
             for row in self.candidates
-            if row["band"] and row["band_low"] is not None and row["band_high"] is not None
+            if None not in (row["band"], row["band_low"], row["band_high"])
+            # The ratio of two bands is no band.
+            and "/" not in row["band"]
         }
         ordered = sorted(found, key=lambda band: (band.high, -band.low, band.name))
         return {band.name: band for band in ordered}

@@ -10,7 +10,7 @@ from eegreg.reporting.summary_cells import NONE
 from eegreg.selection.run import Run
 
 _WHOM = {
-    "within": "within each subject",
+    "within": "with a model for each subject",
     "across": "in people left out of training",
     "pooled": "in new trials of the same people",
 }
@@ -55,19 +55,19 @@ def tiles(run: Run) -> list[Tile]:
         Tile(
             "Balanced accuracy",
             f"{run.balanced_accuracy:.3f}",
-            "95% interval {:.2f} to {:.2f}".format(*interval) if interval else "no interval",
+            "95% CI {:.2f} to {:.2f}".format(*interval) if interval else "no interval",
         ),
         Tile("Accuracy", f"{run.accuracy:.3f}", f"majority baseline {run.baseline:.3f}"),
     ]
     if run.published_accuracy is not None:
-        detail = f"optimistic; nested is {run.accuracy:.3f}"
-        found.append(Tile("Accuracy as published", f"{run.published_accuracy:.3f}", detail))
+        detail = f"optimistic; {run.accuracy:.3f} nested"
+        found.append(Tile("As published", f"{run.published_accuracy:.3f}", detail))
     if run.p_value is None:
-        found.append(Tile("Permutation test", "not run", "add --permutations 200"))
+        found.append(Tile("Permutation test", "not run", "see --permutations"))
     else:
         shuffles = counted(len(run.null_scores), "permutation")
         found.append(Tile("Permutation test", f"p = {run.p_value:.3g}", shuffles))
-    sizes = f"{counted(run.n_trials, 'trial')}, {counted(run.n_features, 'feature')}"
+    sizes = counted(run.n_trials, "trial")
     return [*found, Tile("Subjects", f"{run.n_subjects:,}", sizes)]
 
 
@@ -102,7 +102,7 @@ def _carrier(facts: Facts) -> str | None:
 
 
 def _cap(run: Run) -> str | None:
-    if run.electrodes is None:
+    if run.electrodes is None or not run.is_evidence:
         return None
     sites, cap = run.electrodes["channels"], len(run.electrodes["order"])
     return (

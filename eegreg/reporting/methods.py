@@ -1,9 +1,9 @@
 """A run's methods, as a paragraph for a paper."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from eegreg.components.base import Component
 from eegreg.components.spec import format_value, parse_spec
@@ -15,6 +15,8 @@ from eegreg.selection.run import Run
 from eegreg.selection.searches import SEARCHES, Elimination, Forward, OwnSubset, Top
 from eegreg.store.datasets import feature_sets, find_dataset
 
+_DEFAULT = re.compile(r"[Bb]y default,? ([^.;]+)")
+_PEOPLE = ("Gini", "Gauss", "Hjorth", "Welch")
 _FILTERS = {
     "subjects": "the subjects {}",
     "classes": "the classes {}",
@@ -55,12 +57,17 @@ def _data(facts: Facts) -> Iterable[str]:
     if run.skipped:
         yield f"We left out {counted(len(run.skipped), 'subject')} with too few trials of a class."
     steps = find_dataset(facts.store, run.dataset).steps
-    described = (f"({n}) {_described('step', step)}" for n, step in enumerate(steps, start=1))
+    described = [_described("step", step) for step in steps]
     yield (
-        f"Preprocessing was, in order, to {'; '.join(described)}."
+        f"Preprocessing consisted of {', then '.join(described)}."
         if steps
         else "No further preprocessing was applied to the data as supplied."
     )
+    if rates := facts.store.column(
+        "SELECT DISTINCT sfreq FROM recordings WHERE dataset = ? AND sfreq > 0 ORDER BY sfreq",
+        run.dataset,
+    ):
+        yield f"Signals were analysed at {_joined([f'{rate:g}' for rate in rates])} Hz."
     classes = _joined([f"{name} (n = {count:,})" for name, count in run.classes.items()])
     yield f"The target was “{run.target}”, with the classes {classes}, where {run.rule}."
 
@@ -82,7 +89,7 @@ def _features(facts: Facts) -> Iterable[str]:
         span = span if run.settings.get("average_windows") else "Each window"
     extractors = [_component("extractor", key.extractor) for key in sets if key.extractor]
     # The bands get a sentence of their own, and a parameter that several share is given once.
-    settings = [_parameters(extractor, without="bands") for extractor in extractors]
+    settings = [_parameters(extractor, "bands" if facts.bands else "") for extractor in extractors]
     uses = Counter(itertools.chain.from_iterable(own.items() for own in settings))
     keys = Counter(key for key, _ in uses)
     shared = {key: value for (key, value), n in uses.items() if n > 1 and keys[key] == 1}
@@ -91,14 +98,24 @@ def _features(facts: Facts) -> Iterable[str]:
         for extractor, own in zip(extractors, settings, strict=True)
     ]
     kinds += ["features computed elsewhere"] * (len(extractors) < len(sets))
-    cap = f", from {counted(len(facts.electrodes), 'EEG channel')}" * bool(facts.electrodes)
+    cap = f" from {counted(len(facts.electrodes), 'EEG channel')}" * bool(facts.electrodes)
     others = any(row["channel"] not in facts.electrodes for row in facts.candidates)
     yield (
         f"{span} gave {counted(run.n_features, 'feature')}"
-        f"{cap}{' and other signals' * (bool(cap) and others)}: {'; '.join(kinds)}."
+        f"{cap}{' and other signals' * (bool(cap) and others)}: {_joined(kinds)}."
     )
     if shared:
-        yield f"Where they apply, these used {_assignments(shared)}."
+        # A number means nothing without its help, which gives the unit.
+        helps = {
+            key: f" ({text})"
+            for extractor, own in zip(extractors, settings, strict=True)
+            for key, value in own.items()
+            if not isinstance(extractor, str)
+            and value[:1].isdigit()
+            and (text := _clause(_help(extractor, key)))
+        }
+        told = [f"{key} = {value}{helps.get(key, '')}" for key, value in shared.items()]
+        yield f"Shared parameters were {_joined(told)}."
     if bands := [f"{b.name} ({b.low:g}\N{EN DASH}{b.high:g} Hz)" for b in facts.bands.values()]:
         yield f"The {'bands were' if len(bands) > 1 else 'band was'} {_joined(bands)}."
     if run.settings.get("normalize") and run.scope != "within":
@@ -110,7 +127,7 @@ def _learning(run: Run) -> Iterable[str]:
     search = SEARCHES[spec.name].from_spec(spec)
     metric = "accuracy" if run.settings.get("metric") == "accuracy" else "balanced accuracy"
     if isinstance(search, Forward | Elimination | Top | OwnSubset):
-        yield f"Features were ranked with this selector: {_described('selector', run.selector)}."
+        yield f"Features were ranked by {_described('selector', run.selector)}."
     if isinstance(search, Forward):
         yield (
             f"A forward search then took the best {search.top} in rank order, and kept each that "
@@ -128,7 +145,7 @@ def _learning(run: Run) -> Iterable[str]:
         yield "The selector's own subset was kept."
     else:
         yield "All features were kept."
-    yield f"The classifier was as follows: {_described('classifier', run.classifier)}."
+    yield f"The classifier was {_described('classifier', run.classifier)}."
     if run.settings.get("tune_on") == "pooled":
         yield "Its parameters were tuned on the training trials of all subjects together."
 
@@ -213,23 +230,38 @@ def _described(kind: str, spec: str) -> str:
 
 def _parameters(component: Component | str, without: str = "") -> dict[str, str]:
     """Defaults too, since a reader of the paper cannot look them up."""
-    values: dict[str, Any] = {} if isinstance(component, str) else component.model_dump(mode="json")
-    return {
-        key: format_value(value)
-        for key, value in values.items()
-        if key != without and value is not None and value is not False and value != []
-    }
+    if isinstance(component, str):
+        return {}
+    values, parameters = component.model_dump(mode="json", exclude={without}), {}
+    for key, value in values.items():
+        if value is not None and value is not False and value != []:
+            parameters[key] = format_value(value)
+        # What None stands for is told by the parameter's help alone, unless tuning sets it.
+        default = _DEFAULT.search(_help(component, key))
+        if value is None and default and not values.get("tune"):
+            parameters[key] = default[1]
+    return parameters
+
+
+def _help(component: Component, key: str) -> str:
+    return " ".join((type(component).model_fields[key].description or "").split())
 
 
 def _phrase(component: Component | str, parameters: Mapping[str, str]) -> str:
+    """`name (what it is; its parameters)`, which fits a sentence whatever a docstring says."""
     if isinstance(component, str):
         return component
-    text = component.summary().split(". ")[0].rstrip(".")
-    first = text.partition(" ")[0]
-    if first[1:].islower() and not first.startswith(("Gini", "Gauss", "Hjorth")):
-        text = text[0].lower() + text[1:]
-    details = "; ".join(filter(None, (component.name, _assignments(parameters))))
-    return f"{text} ({details.replace('; ', ': ', 1)})" if text else details
+    details = "; ".join(filter(None, (_clause(component.summary()), _assignments(parameters))))
+    return f"{component.name} ({details})" if details else component.name
+
+
+def _clause(text: str) -> str:
+    """The first sentence of some help, to stand inside another."""
+    sentence = text.split(". ")[0].rstrip(".")
+    first = sentence.partition(" ")[0]
+    if first[1:] == first[1:].lower() and not first.startswith(_PEOPLE):
+        return sentence[:1].lower() + sentence[1:]
+    return sentence
 
 
 def _assignments(parameters: Mapping[str, str]) -> str:

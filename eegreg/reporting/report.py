@@ -16,13 +16,14 @@ from eegreg.regions import Scheme, load_scheme
 from eegreg.reporting import finding, overview
 from eegreg.reporting.facts import Facts
 from eegreg.reporting.figures import gallery
-from eegreg.reporting.figures.chart import Chart, encode
+from eegreg.reporting.figures.chart import encode
 from eegreg.reporting.methods import methods_paragraph
 from eegreg.reporting.page import Finding, Part, Section, charts_in, render_page
 from eegreg.selection.run import Run
 from eegreg.store.connection import Store, reading
 
 _RUNS_IN_FULL = 3
+_ROWS_UNFOLDED = 10
 _REMARKS = {
     gallery.WHERE: "A selected site is predictive, not a located source: each electrode mixes "
     "activity from much of the brain, the eyes and the muscles, and of two similar sites a search "
@@ -30,8 +31,13 @@ _REMARKS = {
     gallery.CAP: "The size of the set was read off this curve, so confirm it on new recordings. "
     "A selected site is predictive, not a located source.",
 }
+_OVERVIEW_KEY = (
+    "Balanced and accuracy are nested scores. The baseline always answers the majority class. A "
+    "run is unconfirmed where its interval excludes chance but it has passed no permutation test."
+)
 _COMPARISON_KEY = (
-    "Cohen's d, p Holm (a paired t-test over subjects, corrected for all pairs) and the overlap of "
+    "In a table, Cohen's d, p Holm (a paired t-test over subjects, corrected for all pairs) "
+    "and the overlap of "
     "the selections are against the first row. Size is the mean number of features chosen."
 )
 
@@ -188,30 +194,34 @@ def _overview_parts(store: Store, runs: Sequence[Run]) -> Iterator[Part]:
     groups = overview.comparable_groups(store, runs)
     compared = sum(len(group.comparison.runs) for group in groups)
     all_alike = len(groups) == 1 and compared == len(runs)
-    sentences = [groups[0].comparison.verdict] if all_alike else []
+    sentences = [overview.tally(runs)]
+    sentences += [overview.leader(groups[0].comparison)] if all_alike else []
     if len(runs) > _RUNS_IN_FULL:
         sentences.append(
             "The best of many runs owes part of its score to luck, and no run's own interval or "
             "p-value allows for that."
         )
-    yield Finding(overview.tally(runs), sentences)
+    standing = "" if any(run.is_evidence for run in runs) else finding.standing(runs[0])
+    yield Finding(overview.headline(runs), sentences, standing=standing)
     if not all_alike:
-        charts: list[Chart] = [overview.overview_chart(runs)] * (compared < len(runs))
-        yield Section("All runs", [*charts, overview.overview_table(runs)])
-    if groups:
-        parts: list[Part] = [_COMPARISON_KEY]
-        for title, comparison, chart in groups:
+        listed: list[Part] = [overview.overview_table(runs), _OVERVIEW_KEY]
+        if len(runs) > _ROWS_UNFOLDED:
+            listed = [Section(f"The table of all {len(runs)} runs", listed, folded=True)]
+        yield Section("All runs", [overview.overview_chart(runs), *listed])
+    compared_parts: list[Part] = [_COMPARISON_KEY]
+    for title, comparison, chart in groups:
+        table = comparison.table()
+        # The names already hold the runs' numbers.
+        table = Rows.of(list(table), [column for column in table.columns if column != "run"])
+        if all_alike:
+            compared_parts = [chart, table, _COMPARISON_KEY]
+        else:
             first = next(iter(comparison.runs.values()))
-            design = (
-                f"{counted(first.n_subjects, 'subject')}, {first.design['cv']}. Chance is "
-                f"{first.chance:.3f} and the majority baseline {first.baseline:.3f}."
-            )
-            verdict = [] if all_alike else [comparison.verdict]
-            table = comparison.table()
-            # The names already start with the runs' numbers.
-            table = Rows.of(list(table), [column for column in table.columns if column != "run"])
-            parts.append(Section(title, [" ".join([design, *verdict]), chart, table]))
-        yield Section("Comparison", parts)
+            design = f"{counted(first.n_subjects, 'subject')}, {first.design['cv']}."
+            text = f"{design} {overview.leader(comparison)}"
+            compared_parts.append(Section(title, [text, chart, table]))
+    if groups:
+        yield Section("Comparisons on the same folds", compared_parts)
 
 
 def _other_runs(runs: Sequence[Run]) -> Section:

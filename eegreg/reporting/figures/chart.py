@@ -23,6 +23,8 @@ NARROW, WIDE = 4.0, 8.4
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2 #E69F00 #009E73 #CC79A7 #56B4E9 #D55E00".split()
 INK, GREY, PALE = "#1c2430", "#66707d", "#c9ced6"
 
+SIMULATED = "Simulated data"
+
 _STYLE: dict[str, Any] = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -104,21 +106,28 @@ def label(text: object, most: int = 24) -> str:
 
 def wrapped(text: object, width: int) -> str:
     """The same on up to two lines."""
-    lines = textwrap.wrap(label(text, 2 * width), width) or [""]
+    lines = textwrap.wrap(label(text, 1000), width) or [""]
     return "\n".join([lines[0], label(" ".join(lines[1:]), width)]).rstrip()
 
 
 def panels(
-    figure: Figure, count: int, most: tuple[int, int], aspect: float, extra: float, **sharing: Any
+    figure: Figure,
+    count: int,
+    most: tuple[int, int],
+    aspect: float,
+    extra: float,
+    per_row: float,
+    **sharing: Any,
 ) -> list[Axes]:
     """An even grid with at `most` so many columns, when narrow and when wide.
 
-    A row's height is `aspect` times a column's width, and `extra` inches hold the rest.
+    A row's height is `aspect` times a column's width plus `per_row` inches, and `extra` inches
+    hold the rest.
     """
     limit = most[0] if figure.get_figwidth() == NARROW else most[1]
     rows = math.ceil(count / limit)
     columns = math.ceil(count / rows)
-    figure.set_figheight(rows * aspect * figure.get_figwidth() / max(columns, limit / 2) + extra)
+    figure.set_figheight(rows * (aspect * figure.get_figwidth() / columns + per_row) + extra)
     grid = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for spare in grid[count:]:
         spare.remove()

@@ -32,8 +32,9 @@ def frequencies(facts: Facts) -> Iterator[Chart]:
         axes.barh(range(len(shown)), [100 * row["frequency"] for row in shown], 0.7, color=colours)
         axes.set(xlabel="Folds that chose it (%)", xlim=(0, 100))
         axes.tick_params(axis="y", labelsize=8.5)
-        kinds = {"also chosen on all data": strong, "in folds only": weak}
-        legend(figure, {text: Patch(color=c) for text, c in kinds.items() if c in colours})
+        if weak in colours:
+            kinds = {"also chosen on all data": strong, "in folds only": weak}
+            legend(figure, {text: Patch(color=colour) for text, colour in kinds.items()})
 
     caption = f"A fold chose {run.mean_selected:.1f} of {run.n_features:,} features on average."
     if len(chosen) > len(shown):

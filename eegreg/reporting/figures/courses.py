@@ -31,7 +31,7 @@ from eegreg.store.connection import Row
 _FEWEST_POINTS, _MOST_PANELS, _MOST_MEASURES = 3, 4, 4
 _COLOURS, _DASHES = (BLUE, ORANGE, GREEN, PINK, SKY, RED, INK), ("-", "--", "-.", ":")
 _TITLES = {"erd": "ERD/ERS time courses", "erp": "ERP grand averages"}
-_AXES = {"erd": "ERD (+) or ERS (\N{MINUS SIGN})", "erp": "Amplitude"}
+_AXES = {"erd": "ERD > 0, ERS < 0", "erp": "Amplitude"}
 
 Trace = Sequence[Row]
 """One measure's features at one site and band, in order of time."""
@@ -60,16 +60,16 @@ def courses(facts: Facts) -> Iterator[Chart]:
 
 
 def _chart(facts: Facts, measure: str, traces: Sequence[Trace]) -> Chart:
-    # A ratio of band energies has a long tail, which one trial's value would drag a mean along.
+    # A ratio of band energies has a long tail, so one trial could drag a mean far off.
     average = "median" if traces[0][0]["band"] else "avg"
     means = _class_means(facts, [row["feature_id"] for trace in traces for row in trace], average)
     classes = list(facts.run.classes)
     several, selects = facts.run.n_subjects > 1, facts.selects
 
     def draw(figure: Figure) -> None:
-        aspect = 0.65 if len(traces) == 1 else 0.5 if len(traces) == 2 else 0.85
-        grid = panels(figure, len(traces), (1 + (len(traces) > 2), 4), aspect, extra=0.7)
-        entries = {}
+        most, alike = (1 + (len(traces) > 2), 4), len({trace[0]["unit"] for trace in traces}) == 1
+        grid = panels(figure, len(traces), most, aspect=0.25, extra=0.5, per_row=1.3, sharey=alike)
+        entries: dict[str, object] = {}
         for axes, trace in zip(grid, traces, strict=True):
             entries |= _draw_trace(axes, trace, classes, means, selects)
         figure.supylabel(_AXES.get(measure, label(measure)) + _shared_unit(traces))
@@ -128,7 +128,8 @@ def _class_means(
         FROM (
             SELECT feature_id, truth, subject, {average}(value) AS own
             FROM features
-            JOIN (SELECT DISTINCT trial_id, truth FROM predictions WHERE run_id = ?) USING (trial_id)
+            JOIN (SELECT DISTINCT trial_id, truth FROM predictions WHERE run_id = ?)
+                USING (trial_id)
             WHERE feature_id IN ?::INTEGER[] GROUP BY ALL
         ) GROUP BY ALL
         """,
@@ -145,4 +146,4 @@ def _time(feature: Row) -> float:
 
 def _shared_unit(traces: Sequence[Trace]) -> str:
     units = dict.fromkeys(trace[0]["unit"].replace("uV", "µV") for trace in traces)
-    return f", {label(' or '.join(units))}" if any(units) else ""
+    return f" ({label(' or '.join(units))})" if any(units) else ""

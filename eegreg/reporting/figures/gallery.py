@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from eegreg.reporting.facts import Facts
 from eegreg.reporting.figures import choices, courses, grids, maps, scores
-from eegreg.reporting.figures.chart import Chart
+from eegreg.reporting.figures.chart import SIMULATED, Chart
 
 CAP, WHERE, WHEN = "The fewest electrodes", "Where on the head", "When"
 TEST, FEATURES = "How well it predicts", "Which features"
@@ -24,7 +24,7 @@ def charts_by_section(facts: Facts) -> dict[str, list[Chart]]:
     """Only the figures that the run has data for."""
     sections = {}
     for heading, makers in _SECTIONS.items():
-        stamps = (scores.SIMULATED,) * facts.run.simulated
+        stamps = (SIMULATED,) * facts.run.simulated
         stamps += (AT_CHANCE,) * (heading != TEST and not facts.run.is_evidence)
         if charts := [replace(chart, stamps=stamps) for make in makers for chart in make(facts)]:
             sections[heading] = charts

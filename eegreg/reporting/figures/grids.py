@@ -72,7 +72,8 @@ def _by_band(facts: Facts, key: str, name: str) -> Iterator[Chart]:
         return
     values = np.array([[c["selected"] if c else np.nan for c in line] for line in shown]).round(9)
     texts = [[_cell_text(cell) if cell else "" for cell in line] for line in shown]
-    names = ["no band" if band == NONE else band for band in bands]
+    banded = bands != [NONE]
+    names = ["no band" * banded if band == NONE else band for band in bands]
     cmap = shades(facts.run)
 
     def draw(figure: Figure) -> None:
@@ -83,11 +84,13 @@ def _by_band(facts: Facts, key: str, name: str) -> Iterator[Chart]:
             axes.set(xlabel=key.capitalize(), ylabel="Band")
         else:
             image = _shade(axes, values.T, highest, cmap, rows, names, [*zip(*texts, strict=True)])
-            axes.set(xlabel="Band", ylabel=key.capitalize())
+            axes.set(xlabel="Band" * banded, ylabel=key.capitalize())
         figure.set_figheight(1.15 + 0.36 * max(len(rows), len(bands), 4))
         figure.colorbar(image, label=PER_FOLD, aspect=30)
 
-    stars = f" A star marks a corrected p of {SIGNIFICANCE} or less, tested over {summary.test}."
+    stars = (
+        f" A star marks a corrected p of {SIGNIFICANCE} or less, from a test over {summary.test}."
+    )
     stars *= summary.test is not None
     cut = len(cells) > np.isfinite(values).sum()
     caption = (
@@ -95,7 +98,7 @@ def _by_band(facts: Facts, key: str, name: str) -> Iterator[Chart]:
         f"chosen over its share of those on offer, where 1\N{MULTIPLICATION SIGN} is luck.{stars}"
         f"{' Only the most chosen rows and columns are shown.' * bool(cut)}"
     )
-    yield Chart(name, f"{key.capitalize()} by band", caption, draw)
+    yield Chart(name, key.capitalize() + " by band" * banded, caption, draw)
 
 
 def _cell_text(cell: Row) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.patches import Circle
 
 from eegreg.arrays import Floats
 from eegreg.reporting.figures.chart import GREY, INK
@@ -30,9 +31,18 @@ def covers_head(points: Mapping[str, Floats]) -> bool:
     return bool(distances.min(axis=1).max() <= _WIDEST_GAP)
 
 
+def site_radius(places: Floats, largest: float) -> float:
+    """The radius of discs that just stay apart, within what can be seen."""
+    gaps = np.linalg.norm(places[:, None] - places, axis=2)
+    return float(np.clip(0.48 * gaps[gaps > 0].min(initial=1), 0.04, largest))
+
+
 def draw_head(axes: Axes) -> None:
     around, half = np.linspace(0, 2 * np.pi, 73), np.linspace(-np.pi / 2, np.pi / 2, 13)
-    lines = [(np.cos(around), np.sin(around)), ([-0.16, 0, 0.16], [0.987, 1.15, 0.987])]
+    lines = [
+        (np.cos(around), np.sin(around)),
+        (np.array([-0.16, 0, 0.16]), np.array([0.987, 1.15, 0.987])),
+    ]
     lines += [(side * (0.985 + 0.1 * np.cos(half)), 0.18 * np.sin(half)) for side in (-1, 1)]
     for x, y in lines:
         axes.plot(x, y, color=INK, linewidth=0.9, zorder=3)
@@ -51,9 +61,9 @@ def draw_map(
     if covers_head({site: points[site] for site in values}):
         from mne.viz import plot_topomap
 
-        # MNE takes a sphere's radius to be in metres, so the head is drawn in its own outline.
+        # The outline is left to `draw_head`, so that heads with discs look the same.
         outlines = {"mask_pos": ([-1, 1], [-1, 1]), "clip_radius": (1, 1), "clip_origin": (0, 0)}
-        plot_topomap(
+        image, _ = plot_topomap(
             *(numbers, places),
             axes=axes,
             cmap=colours.cmap,
@@ -64,9 +74,11 @@ def draw_map(
             sensors=False,
             show=False,
         )
-        axes.scatter(*places.T, s=1.5, color=GREY, linewidths=0, zorder=4)
+        image.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
+        axes.scatter(places[:, 0], places[:, 1], s=1.5, color=GREY, linewidths=0, zorder=4)
     else:
         fill = colours.to_rgba(numbers)
-        size = 130 if len(places) <= 8 else 70
-        axes.scatter(*places.T, s=size, c=fill, edgecolors=INK, linewidths=0.6, zorder=4)
+        radius = site_radius(places, 0.14)
+        for place, colour in zip(places, fill, strict=True):
+            axes.add_patch(Circle(place, radius, fc=colour, ec=INK, linewidth=0.6, zorder=4))
     draw_head(axes)

@@ -1,17 +1,20 @@
 """Where on the head the chosen features lie."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 from eegreg.errors import listing
 from eegreg.reporting.facts import Facts
 from eegreg.reporting.figures.chart import BLUE, GREY, INK, PALE, Chart, label, panels
-from eegreg.reporting.figures.heads import covers_head, draw_head, draw_map, flatten
+from eegreg.reporting.figures.heads import covers_head, draw_head, draw_map, flatten, site_radius
 from eegreg.reporting.summary_cells import LATENCIES, NONE
 from eegreg.selection.run import Run
 
@@ -23,7 +26,7 @@ def shades(run: Run) -> Colormap:
     """From white to dark, so that it reads in any vision and in print. Chance gets no colour."""
     if not run.is_evidence:
         return LinearSegmentedColormap.from_list("chance", ["#ffffff", GREY])
-    steps = colormaps["YlGnBu"](np.linspace(0.12, 0.95, 8))
+    steps = colormaps["YlGnBu"](np.linspace(0.08, 0.95, 8))
     return LinearSegmentedColormap.from_list("chosen", ["#ffffff", *steps])
 
 
@@ -44,9 +47,12 @@ def band_maps(facts: Facts) -> Iterator[Chart]:
 
 def latency_maps(facts: Facts) -> Iterator[Chart]:
     maps = _values_by(facts, "latency") if facts.is_time_locked else {}
-    titled = {latency: maps[latency] for latency in LATENCIES if latency in maps}
+    titled = {
+        _latency_title(facts, latency): maps[latency] for latency in LATENCIES if latency in maps
+    }
     if len(titled) > 1:
-        yield _maps(facts, "latencies", "Chosen sites, by latency", titled)
+        chart = _maps(facts, "latencies", "Chosen sites, by latency", titled)
+        yield replace(chart, caption=f"{chart.caption} The last group has three windows, not two.")
 
 
 def smallest_cap(facts: Facts) -> Iterator[Chart]:
@@ -62,18 +68,30 @@ def smallest_cap(facts: Facts) -> Iterator[Chart]:
         figure.set_figheight(3.6)
         axes = figure.subplots()
         draw_head(axes)
-        axes.scatter(*np.array(list(points.values())).T, s=22, color=PALE, linewidths=0)
-        size = 330 if len(points) <= 70 else 170
-        axes.scatter(*np.array([points[s] for s in kept]).T, s=size, color=fill, zorder=4)
+        x, y = np.array(list(points.values())).T
+        axes.scatter(x, y, s=22, color=PALE, linewidths=0)
+        radius = site_radius(np.array([points[site] for site in kept]), 0.115)
         for site in kept:
-            style = {"size": 7 if len(points) <= 70 else 5, "color": "white", "zorder": 5}
-            axes.text(*points[site], label(site, 5), ha="center", va="center_baseline", **style)
+            x, y = points[site]
+            axes.add_patch(Circle((x, y), radius, color=fill, linewidth=0, zorder=4))
+            style: dict[str, Any] = {"size": 70 * radius, "color": "white", "zorder": 5}
+            axes.text(x, y, label(site, 5), ha="center", va="center_baseline", **style)
 
+    own = facts.run.scope == "within" and facts.run.n_subjects > 1
     caption = (
         f"The smallest set: {listing(wanted, most=64)}. Grey dots are the rest of the cap."
+        f"{' Each subject had their own best sites; these rank best on average.' * own}"
         f"{_unplaced(facts)}"
     )
     yield Chart("cap", "Electrodes to mount", caption, draw)
+
+
+def _latency_title(facts: Facts, latency: str) -> str:
+    summary = facts.summary("latency", "window")
+    own = {row["window"] for row in summary if row["latency"] == latency}
+    windows = [window for window in summary.levels["window"] if window in own]
+    start, end = windows[0].partition(" to ")[0], windows[-1].partition(" to ")[2]
+    return f"{latency}\n{start} to {end}" if end else f"{latency}\n"
 
 
 def _values_by(facts: Facts, key: str) -> dict[str, dict[str, float]]:
@@ -94,14 +112,20 @@ def _maps(facts: Facts, name: str, title: str, every: Mapping[str, Mapping[str, 
     def draw(figure: Figure) -> None:
         colours = ScalarMappable(Normalize(0, highest), cmap)
         most = (2, 4) if len(maps) <= 4 else (3, 4 if len(maps) in (7, 8) else 6)
-        aspect = 1.0 if len(maps) <= 2 else 1.15 if most[1] == 4 else 1.3
-        grid = panels(figure, len(maps), most, aspect, extra=0.6)
+        grid = panels(
+            figure, len(maps), most, 0.9 if len(maps) > 1 else 0.5, extra=0.6, per_row=0.55
+        )
+        columns = len({axes.get_position().x0 for axes in grid})
         for axes, (heading, values) in zip(grid, maps.items(), strict=True):
             draw_map(axes, points, values, colours)
-            axes.set_title(heading, pad=2, size=9)
             best = sorted((site for site in values if values[site]), key=lambda s: -values[s])
             names = " ".join(label(site, 6) for site in best[:3]) or "none chosen"
-            axes.text(0, -1.1, names, ha="center", va="top", size=8, color=INK if best else GREY)
+            # Text inside the limits needs no margin, which the layout misjudges for round axes.
+            inch = 2.4 * columns / figure.get_figwidth()
+            axes.set_ylim(-1.05 - 0.2 * inch, 1.2 + 0.32 * inch)
+            axes.text(0, 1.2, heading, ha="center", va="bottom", in_layout=False)
+            style: dict[str, Any] = {"size": 8, "color": INK if best else GREY, "in_layout": False}
+            axes.text(0, -1.08, names, ha="center", va="top", **style)
         bar = figure.colorbar(
             colours, ax=grid, location="bottom", shrink=0.5, aspect=28, label=PER_FOLD, pad=0.03
         )

@@ -14,21 +14,16 @@ from eegreg.reporting.figures.chart import (
     BLUE,
     GREY,
     INK,
-    NARROW,
     ORANGE,
     PALE,
     Chart,
     label,
     legend,
-    rows_of,
-    wrapped,
 )
 from eegreg.selection.run import Run
 
-SIMULATED = "Simulated data"
-_BALANCED = "Balanced accuracy (0 to 1)"
+BALANCED = "Balanced accuracy (0 to 1)"
 _CHANCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
-_TICK: dict[str, Any] = {"marker": "|", "linestyle": "", "color": INK, "markersize": 9}
 _MOST_NAMED_SUBJECTS = 40
 
 
@@ -82,7 +77,7 @@ def null(facts: Facts) -> Iterator[Chart]:
             "true labels": axes.axvline(run.balanced_accuracy, color=BLUE, linewidth=2),
             "chance": axes.axvline(run.chance, **_CHANCE),
         }
-        axes.set(xlabel=_BALANCED, ylabel="Permutations (count)")
+        axes.set(xlabel=BALANCED, ylabel="Permutations (count)")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.locator_params(axis="x", nbins=6)
         legend(figure, entries, 3)
@@ -139,40 +134,6 @@ def electrode_curve(facts: Facts) -> Iterator[Chart]:
     yield Chart("electrodes", "Accuracy against the number of electrodes", caption, draw)
 
 
-def run_scores(name: str, title: str, runs: Mapping[str, Run]) -> Chart:
-    """Several runs with their intervals, in the order given."""
-    every = list(runs.values())
-    mixed = len({run.simulated for run in every}) > 1
-    names = [text + " (simulated)" * (mixed and run.simulated) for text, run in runs.items()]
-
-    def draw(figure: Figure) -> None:
-        width = 22 if figure.get_figwidth() == NARROW else 48
-        lines = [wrapped(text, width) for text in names]
-        axes = rows_of(figure, lines, 0.34 if "\n" in "".join(lines) else 0.25, extra=1.0)
-        rows = np.arange(len(every))
-        for row, run in enumerate(every):
-            interval = run.intervals.get("balanced_accuracy", [np.nan] * 2)
-            axes.plot(interval, [row, row], color=BLUE, linewidth=1.5)
-        scores = [run.balanced_accuracy for run in every]
-        entries = {
-            "nested, 95% interval": axes.plot(scores, rows, "o", color=BLUE, clip_on=False)[0],
-            "chance": axes.plot([run.chance for run in every], rows, **_TICK)[0],
-        }
-        published = np.array([run.published_balanced_accuracy for run in every], dtype=float)
-        if np.isfinite(published).any():
-            marks = axes.plot(published, rows, "s", color=ORANGE, ms=5, clip_on=False)
-            entries["as published"] = marks[0]
-        axes.set(xlabel=_BALANCED, xlim=(max(0, min(axes.get_xlim()[0], 0.4)), 1))
-        axes.locator_params(axis="x", nbins=6)
-        legend(figure, entries, 3)
-
-    caption = "Each name starts with its run's number."
-    if any(run.published_accuracy is not None for run in every):
-        caption += " The as-published scores let test trials help choose, and are optimistic."
-    stamps = ("Some data are simulated" if mixed else SIMULATED,)
-    return Chart(name, title, caption, draw, True, stamps * any(run.simulated for run in every))
-
-
 def _curve(axes: Axes, run: Run, points: Sequence[Mapping[str, Any]], unit: str) -> dict[str, Any]:
     sizes, scores, errors = (
         np.array([point[key] for point in points], dtype=float)
@@ -183,7 +144,7 @@ def _curve(axes: Axes, run: Run, points: Sequence[Mapping[str, Any]], unit: str)
         "nested": axes.plot(sizes, scores, "o-", color=BLUE, ms=3, lw=1.4, clip_on=False)[0],
         "chance": axes.axhline(run.chance, **_CHANCE),
     }
-    axes.set(xlabel=f"Number of {unit}", ylabel=_BALANCED)
+    axes.set(xlabel=f"Number of {unit}", ylabel=BALANCED)
     axes.set_ylim(max(0, min(scores.min(), run.chance) - 0.1), 1)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     if sizes.max() >= 16 * sizes.min():

@@ -1,0 +1,72 @@
+"""Several runs' scores on one scale."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import blended_transform_factory
+
+from eegreg.reporting.figures.chart import (
+    BLUE,
+    GREY,
+    INK,
+    NARROW,
+    ORANGE,
+    SIMULATED,
+    Chart,
+    label,
+    legend,
+    rows_of,
+    wrapped,
+)
+from eegreg.reporting.figures.scores import BALANCED
+from eegreg.selection.run import Run
+
+
+def run_scores(name: str, title: str, groups: Mapping[str, Mapping[str, Run]]) -> Chart:
+    """Named runs under headings, in the order given. A lone heading is not drawn."""
+    lines: list[tuple[str, Run | None]] = []
+    for heading, named in groups.items():
+        lines += [(heading, None)] * (len(groups) > 1)
+        lines += named.items()
+    runs = {row: run for row, (_, run) in enumerate(lines) if run}
+    rows = list(runs)
+    published = np.array([run.published_balanced_accuracy for run in runs.values()], dtype=float)
+
+    def draw(figure: Figure) -> None:
+        narrow = figure.get_figwidth() == NARROW
+        names = [wrapped(text, 24 if narrow else 44) if run else "" for text, run in lines]
+        axes = rows_of(figure, names, 0.32 if "\n" in "".join(names) else 0.23, extra=1.0)
+        axes.tick_params(axis="y", labelsize=8.5)
+        across = blended_transform_factory(figure.transFigure, axes.transData)
+        for row, (text, run) in enumerate(lines):
+            if run is None:
+                heading = axes.text(0.01, row, label(text, 56 if narrow else 110), transform=across)
+                heading.set(weight="bold", size=8, va="center", in_layout=False)
+                heading.set_bbox({"color": "white", "pad": 1})
+            else:
+                colour = BLUE if run.is_evidence else GREY
+                interval = run.intervals.get("balanced_accuracy", [np.nan] * 2)
+                axes.plot(interval, [row, row], color=colour, linewidth=1.5)
+                axes.plot(run.balanced_accuracy, row, "o", color=colour, ms=5, clip_on=False)
+        chances = [run.chance for run in runs.values()]
+        entries = {
+            "nested, 95% interval": Line2D([], [], color=BLUE, marker="o", ms=5),
+            "chance": axes.plot(chances, rows, "|", color=INK, ms=9)[0],
+        }
+        if not all(run.is_evidence for run in runs.values()):
+            entries["nested, not evidence"] = Line2D([], [], color=GREY, marker="o", ms=5)
+        if np.isfinite(published).any():
+            marks = axes.plot(published, rows, "s", color=ORANGE, ms=5, clip_on=False)
+            entries["as published"] = marks[0]
+        axes.set(xlabel=BALANCED, xlim=(max(0, min(axes.get_xlim()[0], 0.4)), 1))
+        axes.locator_params(axis="x", nbins=6)
+        legend(figure, entries, 2 if narrow else 4)
+
+    caption = "Balanced accuracy on held-out data, with its 95% interval."
+    if np.isfinite(published).any():
+        caption += " The as-published scores let test trials help choose, and are optimistic."
+    simulated = {run.simulated for run in runs.values()}
+    stamp = SIMULATED if simulated == {True} else "Some data are simulated"
+    return Chart(name, title, caption, draw, wide=True, stamps=(stamp,) * (True in simulated))
