@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMERIC_TEXT = re.compile(r"[-+<]? ?\d[\d.,]*(e[-+]\d+)?%?( .*)?|-?")
 _UNBOUNDED_WIDTH = 10_000
+_NOTEBOOK_ROWS = 100
 
 
 class Heading(str):
@@ -68,6 +69,23 @@ class Rows(Result):
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __getitem__(self, index: int) -> dict[str, Any]:
+        return next(iter(Rows(self.columns, [self.rows[index]])))
+
+    def __repr__(self) -> str:
+        return Result.__repr__(self._head()) + self._rest("\n{}")
+
+    def _repr_html_(self) -> str:
+        return Result._repr_html_(self._head()) + self._rest("<p>{}</p>")
+
+    def _head(self) -> "Rows":
+        """What to show, since a whole view would freeze a notebook. Subclasses lay out their own."""
+        return Rows(self.columns, self.rows[:_NOTEBOOK_ROWS]) if type(self) is Rows else self
+
+    def _rest(self, form: str) -> str:
+        more = len(self) - len(self._head())
+        return form.format(f"And {more:,} more rows: to_pandas() has all.") if more > 0 else ""
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         # A join can give two columns one name, and a dict would lose the first.

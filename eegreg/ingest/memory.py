@@ -85,6 +85,8 @@ def as_recording(data: Any) -> Recording:
 
 def with_trial_labels(recording: Recording, labels: Mapping[str, Any]) -> Recording:
     """Add labels, each one value for all trials or a value per trial."""
+    if not hasattr(labels, "keys") or getattr(labels, "ndim", 2) == 1:
+        raise EegregError('Labels need names. Pass a DataFrame, or labels={"condition": values}.')
     columns = {}
     for name, values in labels.items():
         columns[name] = [values] * len(recording.trials) if np.ndim(values) == 0 else list(values)

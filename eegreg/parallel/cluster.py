@@ -54,7 +54,7 @@ def cluster_pool(
 ) -> Iterator[Cluster]:
     client = _connect(address)
     from distributed import KilledWorker
-    from distributed.comm import CommClosedError
+    from distributed.comm.core import CommClosedError
 
     try:
         with client:

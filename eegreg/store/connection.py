@@ -1,9 +1,10 @@
 """Short-lived connections to a catalog."""
 
 import shutil
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,9 @@ LOCK_WAIT_SECONDS = 5.0
 _OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 # DuckDB would otherwise cache all that it writes, and an ingest's memory would grow with its size.
 _WRITING = _OFFLINE | {"storage_compatibility_version": "v1.4.0", "memory_limit": "400MB"}
+
+# Connections to one file within a process share their settings, so threads take turns.
+_turns: dict[Path, threading.RLock] = {}
 
 Row = dict[str, Any]
 
@@ -121,27 +125,31 @@ def _connected(
     # DuckDB's own choice of folder would begin with the prefix below, and be shared by all readers.
     spill = {"temp_directory": str(scratch_path(path.with_name(f"{path.name}.spill")))}
     config: dict[str, Any] = (_OFFLINE if read_only else _WRITING) | spill
-    connection = None
-    try:
-        while connection is None:
-            try:
-                # The prefix stops DuckDB from importing a path that ends in .csv or .sqlite.
-                connection = duckdb.connect(f"duckdb:{path.absolute()}", read_only, config)
-            except duckdb.Error as error:
-                if not errors.is_locked(error) or time.monotonic() > deadline:
-                    raise errors.storage_failure(error, shown or path) from error
-                time.sleep(0.05)
-        connection.execute("SET enable_progress_bar = false")
-        yield Store(connection, shown or path)
-    except (duckdb.Error, RuntimeError) as error:
-        if errors.is_interrupt(error):
-            raise KeyboardInterrupt from error
-        if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
-            raise errors.storage_failure(error, shown or path) from error
-        raise
-    finally:
-        if connection is not None:
-            connection.close()
+    with _turns.setdefault(path.resolve(), threading.RLock()):
+        try:
+            with closing(_open(path, read_only, config, deadline)) as connection:
+                connection.execute("SET enable_progress_bar = false")
+                yield Store(connection, shown or path)
+        except (duckdb.Error, RuntimeError) as error:
+            if errors.is_interrupt(error):
+                raise KeyboardInterrupt from error
+            if isinstance(error, duckdb.OperationalError | duckdb.FatalException):
+                raise errors.storage_failure(error, shown or path) from error
+            raise
+
+
+def _open(
+    path: Path, read_only: bool, config: dict[str, Any], deadline: float
+) -> duckdb.DuckDBPyConnection:
+    while True:
+        try:
+            # The prefix stops DuckDB from importing a path that ends in .csv or .sqlite.
+            return duckdb.connect(f"duckdb:{path.absolute()}", read_only, config)
+        except duckdb.Error as error:
+            if not errors.is_locked(error) or time.monotonic() > deadline:
+                # Whatever stops a file from opening is a fault of storage.
+                raise duckdb.IOException(str(error)) from error
+            time.sleep(0.05)
 
 
 def _format_of(store: Store) -> int:

@@ -87,6 +87,22 @@ def test_ctrl_c_ends_the_workers_quietly(cli, gate):
     assert rows("SELECT count(*) FROM features") == [(96,)]
 
 
+def test_ctrl_c_is_quiet_while_the_workers_start(gate):
+    gate.hold_after(0)
+    with start(*INGEST, "--jobs", 2, start_new_session=True) as process:
+        children = psutil.Process(process.pid).children
+
+        def importing():
+            # A worker of this size is past the start of Python, and still importing.
+            workers = [child for child in children() if "LokyProcess-1" in child.cmdline()]
+            return any(worker.memory_info().rss > 20e6 for worker in workers)
+
+        wait_until(importing)
+        os.killpg(process.pid, signal.SIGINT)
+        _, told = process.communicate()
+    assert (process.returncode, len(told.splitlines())) == (130, 1), told
+
+
 def test_a_worker_that_dies_is_reported(gate):
     with held(gate, 0, *INGEST) as process:
         os.kill(gate.begun[0][0], signal.SIGKILL)

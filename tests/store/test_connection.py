@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -143,6 +144,13 @@ def test_a_lock_is_waited_for_and_then_its_holder_is_named(cli, monkeypatch, rea
         monkeypatch.setattr(connection, "LOCK_WAIT_SECONDS", 60)
         threading.Timer(0.3, holder.kill).start()
         cli(*command)
+
+
+def test_threads_take_turns(cli):
+    cli(*INGEST, *ALONE)
+    with ThreadPoolExecutor(3) as pool:
+        counts = list(pool.map(rows, ["SELECT count(*) FROM features, range(1000)"] * 6))
+    assert counts == [[(96_000,)]] * 6
 
 
 def test_a_connection_left_open_in_this_process_is_named(cli):
