@@ -135,5 +135,6 @@ def _named(runs: Sequence[Run]) -> dict[str, Run]:
         features = f" on {'+'.join(own.pop('features'))}" if "features" in own else ""
         details = [key if v is True else f"{key} {cell_text(v)}" for key, v in own.items()]
         details += ["electrodes"] * (run.electrodes is not None)
-        names[f"{run.method}{features} ({', '.join([*details, f'run {run.run_id}'])})"] = run
+        method = "no selection" if run.search == "none" else run.method
+        names[f"{method}{features} ({', '.join([*details, f'run {run.run_id}'])})"] = run
     return names

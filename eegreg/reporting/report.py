@@ -56,8 +56,8 @@ class Report(Result):
         """The whole page."""
         simulated = dict.fromkeys(run.dataset for run in self._runs if run.simulated)
         banner = (
-            f"Simulated data: {listing(simulated)} came from a program, not from people, so its "
-            "results say nothing about real brains."
+            f"Simulated data: the signals of {listing(simulated, most=4)} came from a program, so "
+            "their results say nothing about real brains."
         )
         return render_page(self._title, banner * bool(simulated), self._parts)
 
@@ -136,7 +136,7 @@ def build_report(
             opening, *sections = _run_parts(shown[0], "")
             name = _run_heading(runs[0])
         else:
-            opening, *sections = _overview_parts(store, runs)
+            opening, *sections = _overview_parts(store, runs, has_lead=bool(lead))
             sections += [
                 Section(_run_heading(facts.run), [*_run_parts(facts, f"run{facts.run.run_id}-")])
                 for facts in shown
@@ -190,7 +190,7 @@ def _run_parts(facts: Facts, prefix: str) -> Iterator[Part]:
     )
 
 
-def _overview_parts(store: Store, runs: Sequence[Run]) -> Iterator[Part]:
+def _overview_parts(store: Store, runs: Sequence[Run], has_lead: bool) -> Iterator[Part]:
     groups = overview.comparable_groups(store, runs)
     compared = sum(len(group.comparison.runs) for group in groups)
     all_alike = len(groups) == 1 and compared == len(runs)
@@ -205,7 +205,8 @@ def _overview_parts(store: Store, runs: Sequence[Run]) -> Iterator[Part]:
     yield Finding(overview.headline(runs), sentences, standing=standing)
     if not all_alike:
         listed: list[Part] = [overview.overview_table(runs), _OVERVIEW_KEY]
-        if len(runs) > _ROWS_UNFOLDED:
+        # A lead has tables of its own.
+        if has_lead or len(runs) > _ROWS_UNFOLDED:
             listed = [Section(f"The table of all {len(runs)} runs", listed, folded=True)]
         yield Section("All runs", [overview.overview_chart(runs), *listed])
     compared_parts: list[Part] = [_COMPARISON_KEY]
