@@ -80,7 +80,7 @@ class Rows(Result):
         return Result._repr_html_(self._head()) + self._rest("<p>{}</p>")
 
     def _head(self) -> "Rows":
-        """What to show, since a whole view would freeze a notebook. Subclasses lay out their own."""
+        """What to show: a whole view would freeze a notebook. A subclass has its own layout."""
         return Rows(self.columns, self.rows[:_NOTEBOOK_ROWS]) if type(self) is Rows else self
 
     def _rest(self, form: str) -> str:

@@ -16,7 +16,7 @@ import pluggy
 
 from eegreg import hookspecs
 from eegreg.components.base import Component
-from eegreg.components.offering import offered_classes
+from eegreg.components.offering import component_class, offered_classes
 from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError, unknown, warn
 
@@ -112,12 +112,14 @@ class Registry:
             )
         return found[0]
 
-    def build(self, base: type[Kind], spec: "str | Kind") -> Kind:
+    def build(self, base: type[Kind], spec: "str | Kind | type[Kind]") -> Kind:
         """The component that a SPEC describes. One that is built already passes through."""
         if isinstance(spec, base):
             return spec
+        if isinstance(spec, type) and issubclass(spec, base):
+            return spec.checked({}, component_class(spec, base.kind).name)
         if not isinstance(spec, str):
-            raise EegregError(f"Expected a {base.kind} or its SPEC as text, not {spec!r}.")
+            raise EegregError(f"{spec!r} is no {base.kind}. Give one, or its SPEC as text.")
         parsed = parse_spec(spec)
         component = self.offer(base.kind, parsed.name).component.from_spec(parsed)
         assert isinstance(component, base)

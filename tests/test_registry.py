@@ -74,6 +74,7 @@ def test_a_broken_plugin_is_named_and_the_rest_work(site, cli, package, source, 
     finished = cli("plugins", "--json")
     assert f"The plugin {package} failed to load" in finished.err
     assert cause in finished.err
+    assert f"{package} does not load" in cli("plugins", "check", package, ok=False).err
     origins = {row["name"]: (row["package"], row["version"]) for row in finished.json}
     assert (origins["peak"], origins["psd"][0]) == (("sound-plugin", "1.2"), "eegreg")
 

@@ -1,9 +1,10 @@
 """Where a catalog is."""
 
+import operator
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 CATALOG_VARIABLE = "EEGREG_CATALOG"
 DEFAULT_CATALOG = "eegreg.duckdb"
@@ -28,3 +29,8 @@ def as_list(items: str | Sequence[object]) -> list[str]:
     from eegreg.components.spec import split_specs
 
     return split_specs(items) if isinstance(items, str) else [str(item) for item in items]
+
+
+def run_number(run: Any) -> int:
+    """The number of a `Run`, or a plain int for one that came out of NumPy or pandas."""
+    return operator.index(getattr(run, "run_id", run))

@@ -81,15 +81,17 @@ class Ingesting(CatalogFile):
         """Ingest one recording from memory: MNE `Raw` or `Epochs`, or a `Recording`.
 
         `from_array` and `from_mne` make a `Recording` of an array, or of a `Raw` cut at events.
-        Each of `labels` is one value, or one per trial. The recording is named after its subject
-        and session unless `recording` says otherwise, and replaces one of the same name.
+        Each of `labels`, a dict or DataFrame, is one value or one per trial. The recording is named
+        after its subject and session unless `recording` says otherwise, and replaces its namesake.
         """
         from eegreg.ingest import memory, request
         from eegreg.ingest.preparation import Preparation
 
         subject, session = str(subject), None if session is None else str(session)
         title = recording or "/".join(filter(None, (subject, session)))
-        labelled = memory.with_trial_labels(memory.as_recording(data), labels or {})
+        labelled = memory.with_trial_labels(
+            memory.as_recording(data), {} if labels is None else labels
+        )
         reader = memory.MemoryReader.of(labelled, title, subject, session)
         preparation = Preparation(reader, request.build_steps(steps))
         return self._pipeline(extract, window, hop, 1, None).ingest(preparation, None, name)

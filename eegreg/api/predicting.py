@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegreg.api.base import CatalogFile, PathLike, as_list
-from eegreg.errors import EegregError
+from eegreg.api.base import CatalogFile, PathLike, as_list, run_number
+from eegreg.errors import EegregError, unknown
 
 if TYPE_CHECKING:
     from eegreg.components.reading import Reader
@@ -52,7 +52,7 @@ class Predicting(CatalogFile):
         from eegreg.prediction.recipe import Recipe
 
         given = [c if isinstance(c, Component) else EstimatorClassifier.of(c) for c in components]
-        run_id = run if isinstance(run, int | None) else run.run_id
+        run_id = None if run is None else run_number(run)
         recipe = Recipe.load(self.path, run_id, given)
         subject = None if subject is None else str(subject)
         if isinstance(data, str | os.PathLike):
@@ -77,14 +77,22 @@ def _reader(recipe: Recipe, reader: str | Reader | None, options: dict[str, Any]
     from eegreg.ingest.request import build_reader
 
     changes = {key.replace("-", "_"): value for key, value in options.items()}
-    if reader is not None:
-        return build_reader(reader, {k: v for k, v in changes.items() if v is not None})
     stored = parse_spec(recipe.dataset.reader)
-    if stored.name == MemoryReader.name:
+    if reader is not None:
+        built = build_reader(reader, _set(changes))
+    elif stored.name == MemoryReader.name:
         raise EegregError(
             f"The dataset {recipe.dataset.name} came from memory, so it has no reader for files. "
             "Name one with --reader, such as files."
         )
-    values = stored.named | recipe.dataset.file_options | changes
-    kept = {key: value for key, value in values.items() if value is not None}
-    return recipe.build(Reader, format_spec(stored.name, kept))
+    else:
+        values = _set(stored.named | recipe.dataset.file_options | changes)
+        built = recipe.build(Reader, format_spec(stored.name, values))
+    fields = type(built).model_fields
+    if strange := [key for key in changes if key not in fields]:
+        raise unknown(f"{built.name} parameter", strange[0], fields)
+    return build_reader(built, {})
+
+
+def _set(options: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}

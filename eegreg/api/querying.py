@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from eegreg.api.base import CatalogFile, PathLike
+from eegreg.api.base import CatalogFile, PathLike, run_number
 from eegreg.display import Rows
 from eegreg.errors import EegregError, unknown, warn
 
 if TYPE_CHECKING:
+    from eegreg.selection.run import Run
     from eegreg.store.connection import Store
 
 
@@ -22,7 +23,7 @@ class Querying(CatalogFile):
         query: str | None = None,
         *,
         saved: str | None = None,
-        run: int | None = None,
+        run: int | Run | None = None,
         limit: int | None = None,
     ) -> Rows:
         """The result of a query, which can neither change the catalog nor reach another file.
@@ -38,7 +39,7 @@ class Querying(CatalogFile):
         with queries.query(self.path, query) as (columns, rows):
             return Rows(columns, list(itertools.islice(rows, limit)))
 
-    def saved_query(self, name: str, run: int | None = None) -> str:
+    def saved_query(self, name: str, run: int | Run | None = None) -> str:
         """The SQL of a saved query, for this run or else the latest."""
         from eegreg.store import runs, saved
         from eegreg.store.connection import reading
@@ -49,7 +50,7 @@ class Querying(CatalogFile):
                 raise EegregError(f"The query {name} reads no single run. Leave out --run.")
             return query
         with reading(self.path) as store:
-            result, _ = runs.load_run(store, run)
+            result, _ = runs.load_run(store, None if run is None else run_number(run))
         return f"SET VARIABLE run = {result['run_id']};\n{query}"
 
     def save_sql(self, query: str, output: PathLike) -> int:
@@ -133,10 +134,11 @@ class Querying(CatalogFile):
         with self._changing() as store:
             removal.drop_recordings(store, datasets.find_dataset(store, dataset), names)
 
-    def drop_runs(self, *run_ids: int) -> None:
+    def drop_runs(self, *stored: int | Run) -> None:
         """Remove runs. Their numbers are not used again."""
         from eegreg.store import removal, runs
 
+        run_ids = [run_number(run) for run in stored]
         with self._changing() as store:
             for run_id in run_ids:
                 runs.load_run(store, run_id)

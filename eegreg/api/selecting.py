@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
-from eegreg.api.base import CatalogFile, as_list
+from eegreg.api.base import CatalogFile, as_list, run_number
 from eegreg.api.options import DataOptions, RunOptions
 from eegreg.errors import EegregError
 
@@ -95,7 +95,7 @@ class Selecting(CatalogFile):
         from eegreg.store.connection import reading
         from eegreg.store.runs import load_run
 
-        number = run_id.run_id if isinstance(run_id, Run) else run_id
+        number = None if run_id is None else run_number(run_id)
         with reading(self.path) as store:
             return Run.stored(*load_run(store, number))
 
@@ -139,18 +139,21 @@ class Selecting(CatalogFile):
 
 
 def _request(method: str | Selector, options: Mapping[str, Any]) -> Request:
-    from eegreg.components.estimators import EstimatorClassifier
-    from eegreg.components.learning import Classifier
+    from eegreg.components.estimators import EstimatorClassifier, is_estimator
+    from eegreg.components.learning import Classifier, Selector
+    from eegreg.registry import registry
     from eegreg.selection.runner import Request
     from eegreg.selection.settings import Settings
 
+    method = method if isinstance(method, str) else registry().build(Selector, method)
     values = {**options, "method": method if isinstance(method, str) else method.spec}
     classifier = options.get("classifier")
     if classifier is None or isinstance(classifier, str):
         classifier = None
     else:
-        if not isinstance(classifier, Classifier):
+        if is_estimator(classifier):
             classifier = EstimatorClassifier.of(classifier)
+        classifier = registry().build(Classifier, classifier)
         values["classifier"] = classifier.spec
     selector = None if isinstance(method, str) else method
     return Request.of(Settings.checked(values, "select"), selector, classifier)

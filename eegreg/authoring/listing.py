@@ -94,6 +94,8 @@ def find_offers(name: str | None, kind: str | None) -> list[Offer]:
     offers = [offer for each in kinds for offer in registry().offers(each)]
     if name is None:
         return offers
+    if cause := registry().failures.get(name):
+        raise EegregError(f"The plugin {name} does not load: {cause}")
     found = [offer for offer in offers if offer.component.name.casefold() == name.casefold()]
     found = found or [offer for offer in offers if offer.package.casefold() == name.casefold()]
     if not found:

@@ -103,6 +103,8 @@ def _as_collection(value: Any, annotation: Any) -> Any:
     is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
     members = typing.get_args(annotation) if is_union else (annotation,)
     origins = {typing.get_origin(member) or member for member in members} - {type(None)}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if origins <= {tuple, list} and isinstance(value, str | int | float):
         return split_specs(value) if isinstance(value, str) else [value]
     if origins == {dict} and isinstance(value, str):

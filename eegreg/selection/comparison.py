@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from eegreg.display import Block, Command, Heading, Result, Rows, command_line, 
 from eegreg.errors import listing
 from eegreg.selection.run import SIGNIFICANCE, Run
 from eegreg.store.connection import Store
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +48,16 @@ class Comparison(Result):
     def to_json(self) -> dict[str, Any]:
         runs = [{"name": name, **run.to_json()} for name, run in self.runs.items()]
         return {"runs": runs, "pairs": self.pairs, "verdict": self.verdict}
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row per run, by name, with each of its fields that is a single number or word."""
+        import pandas
+
+        rows = [
+            {key: value for key, value in run.items() if not isinstance(value, list | dict)}
+            for run in self.to_json()["runs"]
+        ]
+        return pandas.DataFrame(rows).set_index("name")
 
     def table(self) -> Rows:
         """A row per run, best first, each set against the best."""

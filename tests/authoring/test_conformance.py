@@ -15,7 +15,7 @@ from eegreg.registry import KINDS, registry
 from tests.authoring.archives import CHANNELS, write_archives
 
 BUILT_IN = [offer.component for kind in KINDS[1:] for offer in registry().offers(kind)]
-QUICK = {"trees": 10, "epochs": 5}
+QUICK = {"trees": 10, "epochs": 5, "components": 4}
 
 
 @pytest.mark.parametrize("component", BUILT_IN, ids=lambda c: f"{c.kind}-{c.name}")

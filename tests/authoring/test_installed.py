@@ -14,8 +14,6 @@ from tests.authoring.archives import python, write_archives
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "plugins" / "example"
-# One worker of a parallel test run should pay for the installation.
-pytestmark = pytest.mark.xdist_group("installed")
 
 
 @pytest.fixture(scope="module")

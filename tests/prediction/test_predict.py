@@ -204,6 +204,7 @@ def test_the_command_on_files_that_are_named_otherwise(cli, tmp_path):
     rows = list(csv.DictReader(io.StringIO(cli(*arguments, "--format", "csv").out)))
     assert (len(rows), rows[0]["recording"]) == (16, "'=visitor-epo.fif")
     assert "Predicted: a (8), b (8)." in cli(*arguments).out
+    assert "Did you mean 'events'" in cli(*arguments, "--option", "event=", ok=False).err
     assert "whole trials" in cli(*arguments, "--windows", ok=False).err
 
     (tmp_path / "new" / "broken-epo.fif").write_text("not a recording")
