@@ -29,6 +29,10 @@ def run_title(run: Run) -> str:
     return f"{run.target} in {run.dataset}{' (simulated)' * run.simulated}, {SCOPES[run.scope]}"
 
 
+def method_name(run: Run) -> str:
+    return "no selection" if run.search == "none" else run.method
+
+
 def comparable_groups(store: Store, runs: Sequence[Run]) -> list[Group]:
     alike: dict[object, list[Run]] = {}
     for run in runs:
@@ -135,6 +139,6 @@ def _named(runs: Sequence[Run]) -> dict[str, Run]:
         features = f" on {'+'.join(own.pop('features'))}" if "features" in own else ""
         details = [key if v is True else f"{key} {cell_text(v)}" for key, v in own.items()]
         details += ["electrodes"] * (run.electrodes is not None)
-        method = "no selection" if run.search == "none" else run.method
+        method = method_name(run)
         names[f"{method}{features} ({', '.join([*details, f'run {run.run_id}'])})"] = run
     return names

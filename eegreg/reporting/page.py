@@ -13,6 +13,8 @@ from eegreg.display import Command, Heading, Rows, cell_text, numeric_columns, p
 from eegreg.reporting.figures.chart import Chart, encode
 from eegreg.reporting.finding import Tile
 
+_SECTIONS_WITHOUT_CONTENTS = 6
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -49,7 +51,13 @@ def charts_in(parts: Sequence[Part]) -> list[Chart]:
 
 def render_page(title: str, banner: str, parts: Sequence[Part]) -> str:
     template = _environment().get_template("report.html.jinja")
-    return template.render(title=title, banner=banner, parts=parts)
+    headings = {
+        index: part.title if isinstance(part, Section) else part
+        for index, part in enumerate(parts)
+        if isinstance(part, Section | Heading)
+    }
+    contents = headings if len(headings) > _SECTIONS_WITHOUT_CONTENTS else {}
+    return template.render(title=title, banner=banner, parts=parts, contents=contents)
 
 
 def _kind(part: Part) -> str:

@@ -1,6 +1,7 @@
 """A report on one run or several."""
 
 import html
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -110,9 +111,10 @@ class Report(Result):
         return blocks
 
     def _repr_html_(self) -> str:
-        # A frame keeps the page's styles out of the notebook's.
+        # A frame keeps the page's styles out of the notebook's, and the base its links inside.
+        page = self.html.replace("<head>", '<head><base href="about:srcdoc">', 1)
         return (
-            f'<iframe title="eegreg report" sandbox srcdoc="{html.escape(self.html)}" '
+            f'<iframe title="eegreg report" sandbox srcdoc="{html.escape(page)}" '
             'style="width:100%;height:48rem;border:0"></iframe>'
         )
 
@@ -125,7 +127,7 @@ def build_report(
     lead: Sequence[Block] = (),
     scheme: Scheme | None = None,
 ) -> Report:
-    """`lead` follows the opening finding. Of several runs, the first few are shown in full."""
+    """`lead` follows the finding and overview. Of several runs, the first few are shown in full."""
     runs = list({run.run_id: run for run in runs}.values())
     if not runs:
         raise EegregError("A report needs a run. Make one with `eegreg select --method rf`.")
@@ -146,7 +148,11 @@ def build_report(
             titles = {overview.run_title(run) for run in runs}
             datasets = listing(dict.fromkeys(run.dataset for run in runs), most=3)
             name = f"{len(runs)} runs: {titles.pop() if len(titles) == 1 else datasets}"
-    return Report(title or name, runs, [opening, *lead, *sections])
+    # Figures say more at a glance than a lead's tables, so the overview comes before its sections.
+    preamble = list(itertools.takewhile(lambda block: not isinstance(block, Heading), lead))
+    first = sections[:1] if len(runs) > 1 else []
+    parts = [opening, *preamble, *first, *lead[len(preamble) :], *sections[len(first) :]]
+    return Report(title or name, runs, parts)
 
 
 def html_path(path: str | os.PathLike[str]) -> Path:
@@ -161,7 +167,7 @@ def html_path(path: str | os.PathLike[str]) -> Path:
 
 
 def _run_heading(run: Run) -> str:
-    return f"Run {run.run_id}: {overview.run_title(run)}"
+    return f"Run {run.run_id} ({overview.method_name(run)}): {overview.run_title(run)}"
 
 
 def _run_parts(facts: Facts, prefix: str) -> Iterator[Part]:

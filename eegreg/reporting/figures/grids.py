@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from eegreg.arrays import Floats
+from eegreg.regions import UNASSIGNED
 from eegreg.reporting.facts import Facts
 from eegreg.reporting.figures.chart import INK, Chart, label, wrapped
 from eegreg.reporting.figures.maps import PER_FOLD, shades
@@ -58,10 +59,16 @@ def _by_band(facts: Facts, key: str, name: str) -> Iterator[Chart]:
     if not facts.selects:
         return
     summary = facts.summary(key, "band")
-    cells = {(row[key], row["band"]): row for row in summary}
+    cells = {
+        (row[key], row["band"]): row
+        for row in summary
+        # Body signals would add a row and a column, which is worth it only if one was chosen.
+        if row["selected"] or (row[key], row["band"]) != (UNASSIGNED, NONE)
+    }
 
     def fullest(side: int, most: int) -> list[str]:
-        names = summary.levels[(key, "band")[side]]
+        present = {pair[side] for pair in cells}
+        names = [n for n in summary.levels[(key, "band")[side]] if n in present]
         totals = {n: sum(c["selected"] for p, c in cells.items() if p[side] == n) for n in names}
         kept = sorted(names, key=lambda n: -round(totals[n], 9))[:most]
         return [n for n in names if n in kept]

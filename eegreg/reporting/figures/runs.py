@@ -23,6 +23,8 @@ from eegreg.reporting.figures.chart import (
 from eegreg.reporting.figures.scores import BALANCED
 from eegreg.selection.run import Run
 
+_ROWS_ON_A_SCREEN = 20
+
 
 def run_scores(name: str, title: str, groups: Mapping[str, Mapping[str, Run]]) -> Chart:
     """Named runs under headings, in the order given. A lone heading is not drawn."""
@@ -62,6 +64,7 @@ def run_scores(name: str, title: str, groups: Mapping[str, Mapping[str, Run]]) -
             entries["as published"] = marks[0]
         axes.set(xlabel=BALANCED, xlim=(max(0, min(axes.get_xlim()[0], 0.4)), 1))
         axes.locator_params(axis="x", nbins=6)
+        axes.tick_params(labeltop=len(lines) > _ROWS_ON_A_SCREEN)
         legend(figure, entries, 2 if narrow else 4)
 
     caption = "Balanced accuracy on held-out data, with its 95% interval."

@@ -18,6 +18,8 @@ _FAULTS = """() => {
     }
     for (const part of all("section"))
         if (!part.querySelector("figure, table, pre")) faults.push("empty: " + part.innerText);
+    for (const link of all("a"))
+        if (!document.querySelector(link.getAttribute("href"))) faults.push("dead: " + link.href);
     const boxes = all("figure, table, pre, .finding, .tiles").map(e => e.getBoundingClientRect());
     boxes.forEach((a, n) => boxes.slice(n + 1).forEach(b => {
         const shared = (from, to) => Math.min(a[to], b[to]) - Math.max(a[from], b[from]) > 1;
