@@ -1,10 +1,11 @@
 """Writes a study's report and figures."""
 
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from eegreg.errors import EegregError
+from eegreg.errors import EegregError, warn
 from eegreg.reporting.report import build_report, html_path
 from eegreg.studies.result import Study
 
@@ -19,7 +20,8 @@ class Destination:
     @classmethod
     def checked(cls, output: Path | None, figures: Path | None) -> Self:
         """Refuse a slip now, and not after the work."""
-        if output and html_path(output).is_dir():
+        # Unlike Path.is_dir, this does not raise for a name that the system refuses.
+        if output and os.path.isdir(html_path(output)):  # noqa: PTH112
             raise EegregError(f"{output} is a folder. Give --output the name of a file.")
         for folder in filter(None, (output and output.parent, figures)):
             if files := [place for place in (folder, *folder.parents) if place.is_file()]:
@@ -33,6 +35,12 @@ class Destination:
         parts = sorted(study.parts, key=lambda part: not part.tables)
         runs = [run for part in parts for run in part.runs]
         report = build_report(catalog, runs, title=study.heading, lead=study.findings())
-        files = report.save_figures(self.figures) if self.figures else []
-        saved = str(report.save(self.output)) if self.output else None
-        return replace(study, report=saved, figures=[str(file) for file in files])
+        try:
+            if self.output:
+                study = replace(study, report=str(report.save(self.output)))
+            if self.figures:
+                study = replace(study, figures=list(map(str, report.save_figures(self.figures))))
+        except EegregError as error:
+            # The tables are still worth printing, and a rerun costs only the report.
+            warn(f"{error} Then run the study again: it will compute nothing twice.")
+        return study

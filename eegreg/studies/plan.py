@@ -76,7 +76,7 @@ def plan_study(path: Path, changes: Changes) -> Plan:
     recipe = read_recipe(path)
     Settings.checked(changes.of_runs(), "study")
     with located(path, "[ingest]"):
-        ingest, options = split(Ingest, recipe.ingest, "it")
+        ingest, options = split(Ingest, recipe.ingest, "ingest")
         reader = _own_reader(ingest.reader, options, path.parent)
         labels = None
         if ingest.labels and not changes.labels:
@@ -107,8 +107,7 @@ def plan_study(path: Path, changes: Changes) -> Plan:
     for number, values in enumerate(recipe.runs, start=1):
         title = values.get("title")
         with located(path, f"[[runs]] {number}" + (f" ({title})" if title else "")):
-            part = _part(values, shared, changes.of_runs(), list(datasets), path.parent)
-            parts.append(replace(part, title=part.title or f"Part {number}"))
+            parts.append(_part(values, shared, changes.of_runs(), list(datasets), path.parent))
     used = {run.dataset for part in parts for run in part.runs}
     datasets = {name: dataset for name, dataset in datasets.items() if name in used}
     return Plan(path.stem, recipe.title, recipe.paper, reader, datasets, parts, changes.subjects)
@@ -150,7 +149,7 @@ def _part(
     datasets: Sequence[str],
     folder: Path,
 ) -> PlannedPart:
-    entry, options = split(Entry, values, "it")
+    entry, options = split(Entry, values, "the entry")
     _require_known(options, [*Entry.model_fields, *Settings.model_fields], "key")
     each = {key: _named_values(key, listed) for key, listed in folded(entry.each).items()}
     _require_known(each, list(Settings.model_fields), "key of each")
@@ -174,7 +173,7 @@ def _part(
     tables = [build_kind(spec, folder) for spec in entry.tables]
     for table, run in itertools.product(tables, runs):
         table.check(run.request, list(each))
-    return PlannedPart(entry.title, runs, tables, entry.paper_says)
+    return PlannedPart(entry.title or "Runs", runs, tables, entry.paper_says)
 
 
 def _require_known(values: Mapping[str, Any], known: Sequence[str], what: str) -> None:

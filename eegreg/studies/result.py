@@ -66,8 +66,8 @@ class Part:
             "paper_says": self.paper_says or None,
         }
 
-    def blocks(self) -> list[Block]:
-        blocks: list[Block] = [Heading(self.title)]
+    def blocks(self, number: int) -> list[Block]:
+        blocks: list[Block] = [Heading(f"{number}. {self.title}")]
         if self.runs:
             blocks += [self._design(), self._scores()]
         if len(self.attempts) == 1 and self.runs:
@@ -77,8 +77,8 @@ class Part:
         blocks += [f"Note{names}: {note}" for note, names in self._notes().items()]
         if self.paper_says:
             blocks.append(f"The paper, on its own data: {self.paper_says}")
-        for table in self.tables:
-            blocks.append(Heading(table.title))
+        for place, table in enumerate(self.tables, start=1):
+            blocks.append(Heading(f"{number}.{place} {table.title}"))
             blocks += [f"Not made: {table.reason}"] if table.reason else table.blocks
         return blocks
 
@@ -199,8 +199,8 @@ class Study(Result):
             blocks.append(f"The view `recordings` has {counted(more, 'more warning')}.")
         if self.failures:
             blocks.append(f"Failed, and left out: {listing(self.failures, most=100)}.")
-        for part in self.parts:
-            blocks += part.blocks()
+        for number, part in enumerate(self.parts, start=1):
+            blocks += part.blocks(number)
         return [*blocks, Heading("Reading the scores"), *self._legend()]
 
     def _legend(self) -> list[str]:

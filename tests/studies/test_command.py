@@ -134,3 +134,9 @@ def test_what_the_data_cannot_support_gives_its_reason_and_loses_nothing(study):
 def test_data_that_support_no_run_are_an_error(study):
     with pytest.raises(eegreg.EegregError, match=r"(?s)cannot be run.*Present: negative"):
         study(events="house,face")
+
+
+def test_a_report_that_cannot_be_written_does_not_lose_the_tables(study, tmp_path):
+    with pytest.warns(eegreg.EegregWarning, match="Cannot write"):
+        finished = study(output=tmp_path / f"{'x' * 300}.html")
+    assert finished.runs and finished.report is None

@@ -29,7 +29,7 @@ def plan(folder, text, **changes):
         (INGEST + "[runs]\nmethod = 'rf'", "double brackets"),
         (INGEST + RUN + "[selct]", "Did you mean 'select'?"),
         (INGEST + RUN + "method = rf", "line 7"),
-        ("[ingest]\ntmax = 1\n" + RUN, "[ingest]: it: it needs a value for reader"),
+        ("[ingest]\ntmax = 1\n" + RUN, "[ingest]: ingest: it needs a value for reader"),
         (INGEST + "step = ['eog']\n" + RUN, "[ingest]: Unknown key 'step'. Did you mean 'steps'?"),
         (INGEST + "steps = ['bandpas']\n" + RUN, "[ingest]: Unknown step 'bandpas'"),
         (INGEST + "extract = ['erd']\nwindow = 1\n" + RUN, "[ingest]: erd measures times"),
@@ -120,3 +120,9 @@ def test_a_recipe_saved_on_windows_reads_the_same(tmp_path, encoding):
     text = ('title = "Tomé"\n' + INGEST + RUN).replace("\n", "\r\n")
     (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
     assert plan_study(tmp_path / "mine.toml", Changes()).title == "Tomé"
+
+
+def test_the_manuals_example_is_valid(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    (part,) = plan(tmp_path, manual.split("```toml")[1].split("```")[0]).parts
+    assert len(part.runs) == 4

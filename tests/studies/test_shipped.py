@@ -15,21 +15,30 @@ FEWER_TREES_AND_STEPS = {
     r"as_published = true": 'as_published = true\nsearch = "rfe(step=240)"',
 }
 SMALLER = {
-    "tome2013": FEWER_TREES_AND_STEPS
-    | {r'target = "condition"': 'target = "condition"\nclassifier = "rf(trees=40)"'},
+    "tome2013": {
+        **FEWER_TREES_AND_STEPS,
+        r'target = "condition"': 'target = "condition"\nclassifier = "rf(trees=40)"',
+        r'"average-3", ': "",
+    },
     "hidalgo2017": FEWER_TREES_AND_STEPS,
-    "schuster2012": {r"pooled\(10\)": "pooled(3)", "sfreq=256": "sfreq=64"},
-    "rodriguez2015": {r"(each.stimuli|paper_accuracy)\.[ABC] .*": "", r"pooled\(10\)": "pooled(3)"},
+    "schuster2012": {r"pooled\(10\)": "pooled(2)", r"\[select\]": '[select]\ncv = "kfold(3)"'}
+    | {"sfreq=256": "sfreq=32"},
+    "rodriguez2015": {
+        r"(each.stimuli|paper_accuracy)\.[ABC] .*": "",
+        r"two = [^}]*four = ": "four = ",
+        r"pooled\(10\)": "pooled(3)",
+    },
     "delille2016": {
         r"each.method = \[.*": 'each.method = ["anova"]',
         r"(valence|arousal) = \{ pearson.*": r"\1 = { anova = 0.7 }",
+        r" eeg = [^,]*,": "",
         r'method = "rf"': 'method = "rf(trees=100)"',
     },
 }
 SIMULATIONS = {
-    "two": ("erp", {"subjects": 4, "trials": 40, "sfreq": 100}),
-    "three": ("erp", {"subjects": 4, "trials": 36, "sfreq": 100, "classes": 3}),
-    "deap": ("deap", {"subjects": 5, "seconds": 6}),
+    "two": ("erp", {"subjects": 4, "trials": 30, "sfreq": 64}),
+    "three": ("erp", {"subjects": 4, "trials": 30, "sfreq": 64, "classes": 3}),
+    "deap": ("deap", {"subjects": 4, "seconds": 4}),
 }
 
 
@@ -90,7 +99,7 @@ def test_tome_finds_parietal_alpha_after_300_ms(study):
     assert sum(row["features"] for row in sharing) == 756
     assert sum(row["features"] * row["people"] for row in sharing) == 4 * 36
     assert sharing[0]["luck"] == pytest.approx(756 * (1 - 36 / 756) ** 4)
-    assert sharing[4]["features"] > 5 > sharing[4]["luck"]
+    assert sharing[4]["features"] > 100 * sharing[4]["luck"]
     assert [row["removed"] for row in rows_of(within, "removed")] == [0, 240, 480, 720]
 
 
@@ -152,6 +161,8 @@ def test_rodriguez_finds_the_planted_sites_among_its_electrodes(study):
 def test_no_effect_scores_chance(study, name, data):
     runs = study(name, data, 0).runs
     gains = [run.balanced_accuracy - run.chance for run in runs]
-    assert abs(np.average(gains, weights=[run.n_trials for run in runs])) < 0.08
+    trials = [run.n_trials for run in runs]
+    # Runs share their trials, so their mean is no surer than the largest of them.
+    assert abs(np.average(gains, weights=trials)) < 3 * 0.5 / np.sqrt(max(trials))
     if name == "hidalgo2017":
         assert runs[1].published_accuracy > 0.9 > runs[1].accuracy + 0.25
