@@ -56,8 +56,9 @@ def study(
 ) -> Result | None:
     """Run a published study, or your own recipe, on your recordings.
 
-    Any option of the reader, such as --pattern or --events, replaces the recipe's own: see
-    `eegreg ingest READER --help`. Run again, a study computes only what is missing.
+    Any option of the reader, such as --pattern or --events, replaces the recipe's own.
+
+    Run again, a study computes only what is missing.
     """
     recipe, path, options = _parse(words)
     if print_recipe:
