@@ -10,7 +10,8 @@ from typing import Self
 
 from eegreg.components.reading import Source
 from eegreg.errors import EegregError, listing, warn
-from eegreg.signals.recording import Recording
+from eegreg.ingest.relabelling import check_replacements
+from eegreg.signals.recording import Recording, Trial
 from eegreg.text.ids import ID_COLUMNS, id_key, matching_ids
 from eegreg.text.tables import Table, read_table
 
@@ -81,16 +82,19 @@ class LabelTable:
 
     def apply(self, recording: Recording, source: Source) -> Recording:
         """The recording with the table's labels on its trials, replacing any of the same name."""
-        rows, trials, replaced = self._rows_of(source), [], set()
-        for trial in recording.trials:
-            if row := self._match(rows, trial.number, trial.stimulus):
-                replaced |= {n for n, v in row.labels.items() if trial.labels.get(n, v) != v}
-                labels = {**trial.labels, **row.labels}
-                trial = replace(trial, labels=labels, stimulus=trial.stimulus or row.stimulus)
-            trials.append(trial)
-        if replaced:
-            warn(f"{self.path.name} replaces the recording's own {listing(sorted(replaced))}.")
-        return replace(recording, trials=trials)
+        rows = self._rows_of(source)
+
+        def labelled(trial: Trial) -> Trial:
+            row = self._match(rows, trial.number, trial.stimulus)
+            if row is None:
+                return trial
+            labels = {**trial.labels, **row.labels}
+            return replace(trial, labels=labels, stimulus=trial.stimulus or row.stimulus)
+
+        trials = [labelled(trial) for trial in recording.trials]
+        check_replacements(self.path, recording, trials)
+        rejected = [(labelled(trial), reason) for trial, reason in recording.rejected]
+        return replace(recording, trials=trials, rejected=rejected)
 
     def mismatches(self, trials: Iterable[tuple[Source, int, str | None]]) -> list[str]:
         """Sentences on rows that match none of these trials, and on trials that get no label."""

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from eegreg.components.base import changed_fields, stamp_of
 from eegreg.components.processing import Step
 from eegreg.components.reading import Reader, Source
 from eegreg.components.spec import format_spec
 from eegreg.digests import digest_of
-from eegreg.errors import EegregError
+from eegreg.errors import EegregError, warn
 from eegreg.ingest.quality import inspect, signal_digest
 from eegreg.signals.recording import Recording, Trial
 from eegreg.store.datasets import TRIALS_PER_RECORDING
@@ -50,7 +51,11 @@ class Preparation:
 
     @property
     def reader_spec(self) -> str:
-        options = {k: v for k, v in self.reader.changed().items() if k not in self.file_options}
+        if not self.file_options:
+            return self.reader.spec
+        options = {
+            k: v for k, v in changed_fields(self.reader).items() if k not in self.file_options
+        }
         return format_spec(self.reader.name, options)
 
     @property
@@ -70,7 +75,12 @@ class Preparation:
         """A fingerprint of all but the files' content that shapes these sources' recording."""
         options = self.reader.model_dump(mode="json", exclude=set(self.file_options))
         return digest_of(
-            [self.reader.name, self.reader.version, options, [step.stamp for step in self.steps]],
+            [
+                self.reader.name,
+                self.reader.version,
+                options,
+                [stamp_of(step) for step in self.steps],
+            ],
             [(s.name, s.subject, s.session, dict(s.labels)) for s in sources],
             self.labels and [self.labels.digest(source) for source in sources],
         )
@@ -88,6 +98,11 @@ class Preparation:
             digests.append(signal_digest(recording))
             parts.append(_through(self.steps[:joint], recording))
         recording = _through(self.steps[joint:], _joined(parts))
+        if recording.unreferenced and recording.indices("eeg"):
+            warn(
+                "The EEG was recorded without a reference, so noise that all electrodes share is "
+                "still in it. Add --step reference."
+            )
         description = Description(
             sfreq=float(recording.sfreq) if recording.features is None else None,
             passband=(_plain(recording.passband[0]), _plain(recording.passband[1])),

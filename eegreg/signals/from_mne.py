@@ -3,19 +3,21 @@
 import math
 import numbers
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from eegreg.arrays import Floats
-from eegreg.errors import EegregError, warn
+from eegreg.errors import EegregError, listing, warn
 from eegreg.signals.events import Event, conditions_of, cut_trials
 from eegreg.signals.mne_channels import read_channels
 from eegreg.signals.recording import Recording, Trial
 
 _BREAK = re.compile(r"((bad|edge) )?boundary|edge|bad_acq_skip|new segment/.*", re.IGNORECASE)
 _SUMMED_TRIGGERS = ("STI101", "STI 014")
+_FEWEST_REPEATS = 5
 _LONGEST_TRIGGER_SECONDS = 0.25
 _SHORTEST_STRETCH_SECONDS = 1.0
 
@@ -51,11 +53,11 @@ def from_mne(
         marks = _annotations(instance)
         spans = _unbroken_spans(marks, data.shape[1])
         segments = [data[:, start:stop] for start, stop in spans]
+        found = [mark for mark in marks if not _BREAK.fullmatch(mark.name)] + _triggers(instance)
         if events:
-            found = [mark for mark in marks if not _BREAK.fullmatch(mark.name)]
-            found += _triggers(instance)
             trials, rejected = _around_events(found, events, spans, first, last, sfreq)
         else:
+            _warn_of_unused(found)
             trials, rejected = _whole_stretches(marks, spans, first, last, sfreq)
     highpass, lowpass = float(info["highpass"] or 0), float(info["lowpass"] or sfreq)
     averaged = any(p["active"] and p["desc"].startswith("Average EEG") for p in info["projs"])
@@ -118,6 +120,16 @@ def _is_bad(mark: Event) -> bool:
     return mark.name.casefold().startswith("bad") and not _BREAK.fullmatch(mark.name)
 
 
+def _warn_of_unused(events: Sequence[Event]) -> None:
+    """Events that recur are likely to be those of an experiment, and no mere notes."""
+    counts = Counter(event.name for event in events if not _is_bad(event))
+    if recurring := sorted(name for name, count in counts.items() if count >= _FEWEST_REPEATS):
+        warn(
+            f"The recording has events ({listing(recurring)}), and none is used. "
+            "--events cuts a trial at each."
+        )
+
+
 def _warn_of_shift(samples: int, sfreq: float) -> None:
     warn(
         f"Trials start {samples / sfreq:g} s after their event. That moment is time 0 for windows "
@@ -140,7 +152,8 @@ def _around_events(
     length = None if last is None else last - shift
     shortest = math.ceil(_LONGEST_TRIGGER_SECONDS * sfreq)
     fitting, rejected = cut_trials(shifted, wanted, spans, shift - first, length, shortest)
-    bad = [mark for mark in found if _is_bad(mark) and mark.name not in wanted]
+    asked = {name.casefold() for name in wanted}
+    bad = [mark for mark in found if _is_bad(mark) and mark.name.casefold() not in asked]
     trials = []
     for trial in fitting:
         start, stop = (spans[trial.segment][0] + edge for edge in (trial.start, trial.stop))

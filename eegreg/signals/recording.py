@@ -55,6 +55,8 @@ class Recording:
     """The edges in Hz of the filters that the EEG has been through, where known."""
     reference: str | None = None
     """`average` or another word for a reference that mixes electrodes, where known."""
+    unreferenced: bool = False
+    """Whether the EEG has no reference yet, as from BioSemi. A step that gives one clears it."""
     scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The lowest and highest possible value of each rating."""
     rejected: Sequence[tuple[Trial, str]] = ()

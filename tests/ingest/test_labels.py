@@ -51,6 +51,34 @@ def test_replacing_a_label_is_announced(tmp_path):
     assert trials[0].labels == {"valence": 2}
 
 
+def rated(values):
+    trials = [
+        Trial(number, segment=0, onset=0, stop=1, labels={"valence": float(value)})
+        for number, value in enumerate(values, 1)
+    ]
+    return Recording([np.zeros((1, 1))], 1.0, [Channel("Cz")], trials, scales={"valence": (1, 9)})
+
+
+def test_a_table_in_the_order_of_presentation_is_not_joined_to_trials_in_another(tmp_path):
+    table = read(tmp_path, "trial,valence\n1,3\n2,5\n3,1\n4,2\n5,4\n")
+    with pytest.raises(EegregError, match="own valence values in another order"):
+        table.apply(rated([1, 2, 3, 4, 5]), SOURCES[0])
+    assert table.apply(rated([5, 3, 1, 2, 4]), SOURCES[0]).trials[0].labels == {"valence": 3}
+
+
+def test_a_rating_on_another_scale_is_refused(tmp_path):
+    with pytest.raises(
+        EegregError, match="valence 0, but the recording's valence runs from 1 to 9"
+    ):
+        read(tmp_path, "trial,valence\n1,1\n2,0\n").apply(rated([7, 2]), SOURCES[0])
+
+
+def test_rejected_trials_are_labelled_too(tmp_path):
+    recording = rated([7, 2]).without({2: "broken"})
+    labelled = read(tmp_path, "trial,mood\n1,glad\n2,sad\n").apply(recording, SOURCES[0])
+    assert labelled.rejected[0][0].labels["mood"] == "sad"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -19,7 +19,7 @@ def catalog(tmp_path_factory):
     recordings = [
         eegreg.from_array(rng.normal(0, 9, (6, 5, 448)), 128, CHANNELS, -0.5) for _ in "abc"
     ]
-    whole = ["psd", "de", "de(form=log)", "dasm", "peripheral", "erd(bands=[alpha], count=2)"]
+    whole = ["psd", "de", "de(form=log)", "dasm", "peripheral", "erd(bands=[alpha], windows=2)"]
     for options in ({"extract": whole}, {"extract": ["de"], "window": 1}):
         for subject, recording in zip(("s1", "s2", "s10"), recordings, strict=True):
             catalog.add(recording, subject, labels={"state": ["a", "b"] * 3}, **options)

@@ -12,7 +12,7 @@ def test_moving_a_fist_desynchronises_central_alpha(cli, real_data):
         *("ingest", "files", real_data / "fists", "--pattern", "S{subject}R03.edf", "--jobs", 1),
         *("--events", "T1=left,T2=right", "--tmin", -2, "--tmax", 4, "--step", "reference"),
         "--extract",
-        "erd(bands=[alpha], channels=[C3,C4], tmin=0.5, length=3, count=1, reference=[-2,0])",
+        "erd(bands=[alpha], channels=[C3,C4], tmin=0.5, length=3, windows=1, baseline=[-2,0])",
     )
     rows = sql(
         cli,

@@ -78,6 +78,22 @@ def test_workbook(tmp_path):
     assert list(table.lines) == [4, 5, 6]
 
 
+def test_entities_in_a_workbook_are_not_expanded(tmp_path):
+    (secret := tmp_path / "secret.txt").write_text("hidden")
+    doctype = f'<!DOCTYPE x [<!ENTITY e SYSTEM "{secret.as_uri()}">]>'.encode()
+    with (
+        zipfile.ZipFile(write_workbook(tmp_path / "t.xlsx")) as sound,
+        zipfile.ZipFile(tmp_path / "bad.xlsx", "w") as bad,
+    ):
+        for name in sound.namelist():
+            data = sound.read(name)
+            if b">sad<" in data:
+                data = doctype + data.split(b"?>")[-1].lstrip().replace(b">sad<", b">&e;<")
+            bad.writestr(name, data)
+    with pytest.raises(EegregError, match="as an Excel workbook"):
+        read_table(tmp_path / "bad.xlsx")
+
+
 def test_parquet_whose_name_looks_like_a_glob(tmp_path):
     rows = "('01', 7.5, 'café'), ('02', -2.25, 'sad'), ('10', NULL, 'sad')"
     duckdb.sql(f"FROM (VALUES {rows}) t(subject, valence, mood)").write_parquet(str(tmp_path / "a"))

@@ -83,7 +83,7 @@ class Perceptron(Classifier):
 
     hidden: tuple[PositiveInt, ...] = Field(default=(100,), min_length=1)
     """The number of units in each hidden layer."""
-    alpha: NonNegativeFloat = 1e-4
+    penalty: NonNegativeFloat = 1e-4
     """The strength of the L2 penalty."""
     epochs: PositiveInt = 200
     """The most passes over the training rows."""
@@ -92,7 +92,7 @@ class Perceptron(Classifier):
         from sklearn.neural_network import MLPClassifier
 
         return MLPClassifier(
-            self.hidden, alpha=self.alpha, max_iter=self.epochs, random_state=seed % 2**32
+            self.hidden, alpha=self.penalty, max_iter=self.epochs, random_state=seed % 2**32
         )
 
     def fit(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Any:

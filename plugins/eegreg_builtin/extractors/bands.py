@@ -57,7 +57,7 @@ class BandExtractor(Extractor):
     def bands_at(self, sfreq: float) -> list[Band]:
         """The bands to measure. Those above Nyquist are dropped only if nobody asked for them."""
         bands = [read_band(text, self.rhythms) for text in self.bands]
-        if "bands" in self.changed():
+        if self.bands != type(self).model_fields["bands"].default:
             return bands
         for band in bands:
             if band.low >= sfreq / 2:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from eegreg import Band, Batch, EegregError, Extractor, FeatureArray, Floats, warn
+from eegreg_builtin.channels import Channels
 from eegreg_builtin.extractors.bands import RHYTHMS, BandExtractor
 from eegreg_builtin.filtering import ZeroPhase
 from eegreg_builtin.timing import TimeSpan, ordered, samples_of
@@ -19,7 +20,7 @@ _MOST_HIGH_PASS_PERIODS = 0.3
 class Erd(BandExtractor):
     """Event-related desynchronisation: the fall of a band's energy from its level before the onset.
 
-    The value is 1 - E(window) / E(reference), so a rise in energy is negative.
+    The value is 1 - E(window) / E(baseline), so a rise in energy is negative.
     """
 
     name = "erd"
@@ -32,18 +33,18 @@ class Erd(BandExtractor):
 
     bands: tuple[str, ...] = ("delta", "theta", "alpha", "beta")
     """Names (here theta is 4-7 Hz and alpha 8-12 Hz) or spans in Hz, as in [alpha, mu:8-13]."""
-    channels: tuple[str, ...] = ()
-    """The channels to measure; by default every EEG channel."""
+    channels: Channels = ("eeg",)
+    """The names or kinds of the channels to measure."""
     tmin: float = 0.0
     """The start of the first window, in seconds from the onset."""
     length: PositiveFloat = 0.15
     """The length of each window in seconds."""
     hop: PositiveFloat = 0.075
     """The seconds from the start of one window to the start of the next."""
-    count: Annotated[PositiveInt, Field(le=10_000)] = 9
+    windows: Annotated[PositiveInt, Field(le=10_000)] = 9
     """The number of windows."""
-    reference: TimeSpan = (-0.15, 0.0)
-    """The start and end of the reference span, in seconds from the onset."""
+    baseline: TimeSpan = (-0.15, 0.0)
+    """The start and end of the span to compare with, in seconds from the onset."""
     order: Annotated[PositiveInt, Field(le=16)] = 4
     """The design order of the Butterworth filter, which is run in both directions."""
 
@@ -52,10 +53,10 @@ class Erd(BandExtractor):
         bands = self.bands_at(batch.sfreq) if batch.channels else []
         if not bands:
             return []
-        starts = [self.tmin + index * self.hop for index in range(self.count)]
+        starts = [self.tmin + index * self.hop for index in range(self.windows)]
         windows = [(round(start, 9), round(start + self.length, 9)) for start in starts]
         extent = _extent(batch)
-        spans = [samples_of(self.reference, batch.sfreq, *extent, "The reference of erd")]
+        spans = [samples_of(self.baseline, batch.sfreq, *extent, "The baseline of erd")]
         measured = "The span that erd measures"
         # The whole span is checked first, so that a refusal names all the signal that is needed.
         samples_of((windows[0][0], windows[-1][1]), batch.sfreq, *extent, measured)
@@ -113,8 +114,8 @@ class Erp(Extractor):
     name = "erp"
     time_locked = True
 
-    channels: tuple[str, ...] = ()
-    """The channels to measure, of any kind; by default every EEG channel."""
+    channels: Channels = ("eeg",)
+    """The names or kinds of the channels to measure."""
     tmin: float = 0.35
     """The start of the span, in seconds from the onset."""
     tmax: float = 0.75
@@ -170,10 +171,13 @@ class Erp(Extractor):
         return caveat
 
 
-def _chosen(batch: Batch, names: tuple[str, ...]) -> Batch:
-    if not names:
-        return batch.of_kind("eeg")
-    return batch.pick(list(dict.fromkeys(batch.pick(names).names)))
+def _chosen(batch: Batch, wanted: tuple[str, ...]) -> Batch:
+    """The channels by name or kind. Only EEG may be lacking, as for any other extractor."""
+    names = []
+    for word in wanted:
+        of_kind = [] if word in batch.names else batch.of_kind(word.casefold()).names
+        names += of_kind if of_kind or word == "eeg" else batch.pick([word]).names
+    return batch.pick(list(dict.fromkeys(names)))
 
 
 def _extent(batch: Batch) -> tuple[int, int]:

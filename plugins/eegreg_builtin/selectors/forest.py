@@ -46,22 +46,24 @@ class TwoStepForest(RandomForest):
     """`interpretation` keeps all features down to some rank; `prediction` may skip any."""
     candidates: PositiveInt = 30
     """How many of the best features go on to the second step."""
-    runs: int = Field(default=5, ge=2)
+    forests: int = Field(default=5, ge=2)
     """How many forests judge each subset."""
 
     def choose(
         self, X: Floats, y: Integers, groups: Integers, seed: int, scores: Floats
     ) -> Integers:
         ranked = np.argsort(-scores, kind="stable")[: self.candidates]
-        seeds = np.random.SeedSequence(seed).generate_state(self.runs).tolist()
+        seeds = np.random.SeedSequence(seed).generate_state(self.forests).tolist()
         kept, best = ranked[:0], -np.inf
         for place, column in enumerate(ranked):
-            trial = np.append(kept, column) if self.goal == "prediction" else ranked[: place + 1]
-            subset = X.take(trial, axis=1)
-            results = [_recall(self._forest(run).out_of_bag(subset, y, groups), y) for run in seeds]
+            tried = np.append(kept, column) if self.goal == "prediction" else ranked[: place + 1]
+            subset = X.take(tried, axis=1)
+            results = [
+                _recall(self._forest(each).out_of_bag(subset, y, groups), y) for each in seeds
+            ]
             merit = float(np.mean(results) - np.std(results))
             if merit > best + 1e-9:
-                kept, best = trial, merit
+                kept, best = tried, merit
         return kept
 
 

@@ -29,11 +29,11 @@ class Ridge(Selector):
     name = "ridge"
     compiled: ClassVar[bool] = True
 
-    alpha: PositiveFloat = 1.0
+    penalty: PositiveFloat = 1.0
     """The strength of the penalty."""
 
     def score(self, X: Floats, y: Integers, groups: Integers, seed: int) -> Floats:
-        return average(_regress(X, centred_indicators(y).T, self.alpha).T)
+        return average(_regress(X, centred_indicators(y).T, self.penalty).T)
 
 
 class Lasso(Selector):

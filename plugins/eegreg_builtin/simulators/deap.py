@@ -10,13 +10,13 @@ from typing import BinaryIO
 import numpy as np
 from numpy.random import Generator
 
-from eegreg import EegregError, Floats
+from eegreg import Floats
 from eegreg_builtin.readers.published.caps import GENEVA
-from eegreg_builtin.simulators.folder import prepare_folder, unwritable
+from eegreg_builtin.simulators.folder import prepare_folder, writing_to
+from eegreg_builtin.simulators.ranges import check_ranges
 
 _SFREQ = 128
 _LEAD = 3 * _SFREQ
-_MOST_SUBJECTS, _MOST_TRIALS, _MOST_SECONDS, _MOST_EFFECT = 999, 40, 600, 10
 _VALENCE_SITES = ("AF3", "F3", "F7")
 _AROUSAL_SITES = ("P3", "Pz", "P4")
 # At effect 1, from the middle of a rating scale to its top: two steps in ln(power), one in bpm.
@@ -36,22 +36,15 @@ def simulate_deap(
 
     A subject's data depend on the seed and their number alone. `advance` is called after each.
     """
-    _check_range("subjects", subjects, 1, _MOST_SUBJECTS)
-    _check_range("effect", effect, 0, _MOST_EFFECT)
-    _check_range("seed", seed, 0, 2**63 - 1)
-    _check_range("trials", trials, 1, _MOST_TRIALS)
-    _check_range("seconds", seconds, 1, _MOST_SECONDS)
+    check_ranges(subjects, effect, seed, trials=(trials, 1, 40), seconds=(seconds, 1, 600))
     sentence = _describe(effect)
     settings = f"{subjects=}, {effect=:g}, {seed=}, {trials=}, {seconds=:g}"
     prepare_folder(folder, f"{sentence}\nSettings: {settings}", "s[0-9]*.dat")
     for subject in range(1, subjects + 1):
         rng = np.random.default_rng([seed, subject])
         arrays = _subject(rng, effect, trials, _LEAD + round(seconds * _SFREQ))
-        try:
-            with (folder / f"s{subject:02d}.dat").open("wb") as stream:
-                write_python2_pickle(stream, arrays)
-        except OSError as error:
-            raise unwritable(folder, error) from error
+        with writing_to(folder), (folder / f"s{subject:02d}.dat").open("wb") as stream:
+            write_python2_pickle(stream, arrays)
         if advance is not None:
             advance()
     return sentence
@@ -84,11 +77,6 @@ def write_python2_pickle(stream: BinaryIO, arrays: dict[str, Floats]) -> None:
         stream.write(stored.data)
         stream.write(pickle.TUPLE + pickle.BUILD)
     stream.write(pickle.SETITEMS + pickle.STOP)
-
-
-def _check_range(name: str, value: float, low: int, high: int) -> None:
-    if not low <= value <= high:
-        raise EegregError(f"Cannot simulate {name}={value}. Give a value from {low} to {high}.")
 
 
 def _describe(effect: float) -> str:

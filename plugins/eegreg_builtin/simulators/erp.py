@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from eegreg import EegregError, Floats, Integers, site_position
-from eegreg_builtin.simulators.folder import prepare_folder, unwritable
+from eegreg import Floats, Integers, site_position
+from eegreg_builtin.simulators.folder import prepare_folder, writing_to
+from eegreg_builtin.simulators.ranges import check_ranges
 
 SITES = "Fp1 Fpz Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 Oz O2".split()
 CHANNELS = [*SITES, "EOG"]
@@ -45,27 +46,22 @@ def simulate_erp(
 
     A subject's data depend on the settings and their number alone. `advance` is called after each.
     """
-    ranges = {
-        "subjects": (subjects, 1, 999),
-        "effect": (effect, 0, 10),
-        "seed": (seed, 0, 2**63 - 1),
-        "classes": (classes, 2, 3),
-        "trials": (trials, classes, 1000),
-        "sfreq": (sfreq, 64, 2048),
-    }
-    for name, (value, low, high) in ranges.items():
-        if not low <= value <= high:
-            raise EegregError(f"Cannot simulate {name}={value}. Give a value from {low} to {high}.")
+    check_ranges(
+        subjects,
+        effect,
+        seed,
+        classes=(classes, 2, 3),
+        trials=(trials, classes, 1000),
+        sfreq=(sfreq, 64, 2048),
+    )
     sentence = _describe(effect, classes)
     settings = f"{subjects=}, {effect=:g}, {seed=}, {trials=}, {classes=}, {sfreq=:g}"
     prepare_folder(folder, f"{sentence}\nSettings: {settings}", "s[0-9]*_raw.fif")
     for subject in range(1, subjects + 1):
         rng = np.random.default_rng([seed, subject])
         session = simulate_session(rng, effect, trials, classes, sfreq)
-        try:
+        with writing_to(folder):
             _save(session, sfreq, sentence, folder / f"s{subject:02d}_raw.fif")
-        except OSError as error:
-            raise unwritable(folder, error) from error
         if advance is not None:
             advance()
     return sentence

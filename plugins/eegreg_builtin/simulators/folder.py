@@ -1,5 +1,7 @@
 """The folder that a simulator writes into, and the marker that says its data are simulated."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from eegreg import EegregError
@@ -15,23 +17,25 @@ def prepare_folder(folder: Path, description: str, pattern: str) -> None:
     them, so that an interrupted simulation cannot pass for real data.
     """
     marker = folder / MARKER
-    try:
+    with writing_to(folder):
         earlier = sorted(folder.glob(pattern))
         _refuse_other_recordings(folder, earlier if marker.is_file() else [], earlier)
         folder.mkdir(parents=True, exist_ok=True)
         for path in earlier:
             path.unlink()
         marker.write_text(f"{description.rstrip()}\n", encoding="utf-8")
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Word a failure to save the simulation in this block."""
+    try:
+        yield
     except OSError as error:
-        raise unwritable(folder, error) from error
-
-
-def unwritable(folder: Path, error: OSError) -> EegregError:
-    """The error for a simulation that could not be saved."""
-    return EegregError(
-        f"Cannot write the simulated recordings to {folder}: {error.strerror or error}. "
-        "Name a folder that you can write to and that has room."
-    )
+        raise EegregError(
+            f"Cannot write the simulated recordings to {folder}: {error.strerror or error}. "
+            "Name a folder that you can write to and that has room."
+        ) from error
 
 
 def _refuse_other_recordings(folder: Path, replaceable: list[Path], in_the_way: list[Path]) -> None:

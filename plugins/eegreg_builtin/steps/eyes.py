@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from eegreg import EegregError, Floats, Recording, Step, warn
+from eegreg_builtin.channels import Channels
 from eegreg_builtin.filtering import ZeroPhase
 from eegreg_builtin.steps.rows import find_rows, good_rows, is_flat, subtracted, with_rows
 
@@ -26,7 +27,7 @@ class Eog(Step):
 
     name = "eog"
 
-    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("eog",)
+    channels: Channels = ("eog",)
     """The channels that record the eyes, by name or kind. With no EOG, Fp1 and Fp2 can stand in."""
 
     def apply(self, recording: Recording) -> Recording:
@@ -47,7 +48,7 @@ class Ica(Step):
 
     keep: Literal["channels", "sources"] = "channels"
     """The `channels` less the components that follow the eyes, or the `sources` themselves."""
-    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("eog",)
+    channels: Channels = ("eog",)
     """The channels that record the eyes, by name or kind. With no EOG, Fp1 and Fp2 can stand in."""
     threshold: Annotated[float, Field(gt=0, lt=1)] = 0.5
     """The absolute correlation with one of those channels at which a component is removed."""

@@ -1,12 +1,13 @@
 """Steps across electrodes: re-referencing, the Laplacian, and choosing channels."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
 from eegreg import Channel, EegregError, Floats, Recording, Step, site_position, warn
+from eegreg_builtin.channels import Channels
 from eegreg_builtin.steps.rows import find_rows, good_rows, is_flat, subtracted
 
 # Mirrored neighbours are equally near, and keeping just one of them would make the cap lopsided.
@@ -18,14 +19,14 @@ class Reference(Step):
 
     name = "reference"
 
-    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("average",)
+    channels: Channels = ("average",)
     """`average`, or the channels whose mean is the new reference, as in [M1, M2]."""
 
     def apply(self, recording: Recording) -> Recording:
         if [word.casefold() for word in self.channels] == ["average"]:
             rows = good_rows(recording, ["eeg"], self.name, least=2)
             result = _less_means(recording, rows, np.ones((1, len(rows))))
-            return replace(result, reference="average")
+            return _referenced(result, "average")
         rows = good_rows(recording, ["eeg"], self.name)
         sources = sorted({recording.index(name) for name in self.channels})
         if bad := [recording.names[row] for row in sources if recording.channels[row].bad]:
@@ -34,7 +35,7 @@ class Reference(Step):
                 "recording. Name other channels, or use reference(average)."
             )
         result = subtracted(recording, rows, lambda segment: segment[sources].mean(axis=0))
-        return replace(result, reference="+".join(recording.names[row] for row in sources))
+        return _referenced(result, "+".join(recording.names[row] for row in sources))
 
 
 class Laplacian(Step):
@@ -52,7 +53,11 @@ class Laplacian(Step):
         np.fill_diagonal(distances, np.inf)
         reach = np.sort(distances, axis=1)[:, [self.neighbours - 1]] * _TIED_DISTANCE
         result = _less_means(recording, rows, (distances <= reach).astype(float))
-        return replace(result, reference="laplacian")
+        return _referenced(result, "laplacian")
+
+
+def _referenced(recording: Recording, reference: str) -> Recording:
+    return replace(recording, reference=reference, unreferenced=False)
 
 
 def _positions(channels: list[Channel]) -> Floats:

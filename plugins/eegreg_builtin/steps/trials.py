@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from eegreg import EegregError, Floats, Recording, Step, Trial, warn
+from eegreg_builtin.channels import Channels
 from eegreg_builtin.steps.rows import ELECTRICAL, good_rows, is_flat
 from eegreg_builtin.timing import ordered, samples_of
 
@@ -34,7 +35,7 @@ class Baseline(Step):
     """The start of the baseline in seconds from the onset; by default the start of the trial."""
     tmax: float = 0.0
     """The end of the baseline in seconds from the onset."""
-    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ELECTRICAL
+    channels: Channels = ELECTRICAL
     """The names or kinds of the channels to correct."""
 
     @model_validator(mode="after")
@@ -80,7 +81,7 @@ class Reject(Step):
 
     threshold: PositiveFloat = 100.0
     """The largest absolute amplitude allowed, in the channels' unit (uV for EEG)."""
-    channels: Annotated[tuple[str, ...], Field(min_length=1)] = ("eeg",)
+    channels: Channels = ("eeg",)
     """The names or kinds of the channels to look at."""
 
     def apply(self, recording: Recording) -> Recording:

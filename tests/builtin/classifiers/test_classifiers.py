@@ -5,6 +5,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from eegreg import EegregError
+from eegreg.components.base import from_values
 from eegreg_builtin.classifiers import CLASSIFIERS
 from eegreg_builtin.selectors import SELECTORS
 from tests.builtin.learning import awkward_problems, problem
@@ -54,4 +55,4 @@ def test_selectors_name_real_classifiers():
 )
 def test_bad_svm_parameters_are_refused(values, message):
     with pytest.raises(EegregError, match=message):
-        BY_NAME["svm"].checked(values, "svm")
+        from_values(BY_NAME["svm"], values, "svm")

@@ -47,7 +47,7 @@ def test_erd_of_a_short_epoch_earns_a_warning():
 
 def test_halving_a_rhythm_gives_three_quarters():
     wave = sine(10, 250, 20) * np.repeat([1, 0.5], 2500)
-    erd = Erd(bands="alpha", tmin=1, length=0.5, hop=0.5, count=3, reference=(-2, -1))
+    erd = Erd(bands="alpha", tmin=1, length=0.5, hop=0.5, windows=3, baseline=(-2, -1))
     found = matrix(erd, continuous([wave], ["Oz"], 250, [2500], 500, 750))
     np.testing.assert_allclose(found, 0.75, atol=0.005)
 
@@ -63,7 +63,7 @@ def test_a_gap_near_a_trial_does_not_spoil_its_erd():
     [
         (Erd(), 0, "no signal before its onset"),
         (Erd(), 10, "only 0.1 s of signal before"),
-        (Erd(count=20), 20, "--tmax 1.575"),
+        (Erd(windows=20), 20, "--tmax 1.575"),
         (Erd(length=0.001), 20, "holds no sample"),
         (Erd(bands="60-80"), 20, "Nyquist"),
         (Erd(channels="C3"), 20, "Unknown channel"),
@@ -76,7 +76,7 @@ def test_requests_that_the_trials_cannot_support(extractor, lead, cause):
         measured(extractor, continuous(noise(1, 900), ["Oz"], 100, [400], lead, 100))
 
 
-def test_a_baseline_recorded_apart_is_no_reference_for_erd():
+def test_a_baseline_recorded_apart_does_not_serve_erd():
     recording = epoched(noise(2, 1, 256), ["Oz"])
     recording = replace(recording, trials=[replace(recording.trials[0], baseline_segment=1)])
     with pytest.raises(EegregError, match="no signal before its onset"):
@@ -104,7 +104,7 @@ def test_a_slow_potential_from_high_passed_data_is_flagged():
 
 
 def test_moving_a_fist_desynchronises_the_mu_rhythm(real_data):
-    erd = Erd(bands="alpha", channels="C3,C4", tmin=0.5, length=3, count=1, reference=(-2, 0))
+    erd = Erd(bands="alpha", channels="C3,C4", tmin=0.5, length=3, windows=1, baseline=(-2, 0))
     medians = []
     for path in sorted((real_data / "fists").glob("*.edf")):
         raw = mne.io.read_raw(path, verbose="error")
@@ -128,3 +128,11 @@ def test_faces_give_an_n170(real_data):
     assert len(houses) + len(faces) == pytest.approx(1148, abs=5)
     assert np.mean(faces) - np.mean(houses) == pytest.approx(-1.7, abs=0.1)
     assert stats.ttest_ind(faces, houses).statistic == pytest.approx(-4.3, abs=0.2)
+
+
+def test_channels_are_given_by_name_or_kind():
+    recording = epoched(noise(2, 4, 128), ["Fz", "Cz", "VEOG", "GSR"])
+    found = measured(Erp(channels="eog,Cz,eeg"), recording)
+    assert [feature.channel for feature in found] == ["VEOG", "Cz", "Fz"]
+    with pytest.raises(EegregError, match="ecg"):
+        measured(Erp(channels="Fz,ecg"), recording)

@@ -10,6 +10,7 @@ import pywt
 from scipy import signal, stats
 
 from eegreg import Batch, EegregError, EegregWarning, Spectrum, Trial, from_mne
+from eegreg.components.base import from_values
 from eegreg_builtin.extractors import EXTRACTORS
 from eegreg_builtin.extractors.asymmetry import Dasm, Dcau
 from eegreg_builtin.extractors.complexity import Hjorth, SpectralEntropy
@@ -120,7 +121,7 @@ def test_bands_are_names_or_spans():
 )
 def test_bad_parameters(extractor, values, cause):
     with pytest.raises(EegregError, match=cause):
-        extractor.checked(values, extractor.name)
+        from_values(extractor, values, extractor.name)
 
 
 def test_a_low_rate_drops_default_bands_but_refuses_chosen_ones():

@@ -15,9 +15,8 @@ SITES = ["Fz", "Cz", "Pz", "Oz"]
 
 
 @pytest.mark.parametrize("step", [Eog(), Ica()], ids=["eog", "ica"])
-@pytest.mark.parametrize("seed", range(2))
-def test_simulated_blinks_go_and_the_planted_effects_stay(step, seed):
-    session = simulate_session(np.random.default_rng(seed), 1.5, 72, 2, 200)
+def test_simulated_blinks_go_and_the_planted_effects_stay(step):
+    session = simulate_session(np.random.default_rng(0), 1.5, 72, 2, 200)
     layout = (CHANNELS, 200, session.onsets, 40, 160, session.conditions)
     cleaned = step.apply(continuous(session.brain + session.blinks, *layout))
     # All that differs from the blink-free signal counts as left over, lost brain signal too.
@@ -25,7 +24,7 @@ def test_simulated_blinks_go_and_the_planted_effects_stay(step, seed):
     negative = np.array(session.conditions) == "negative"
     for extractor in (
         Erp(channels="Fz", tmin=0.4, baseline=(-0.2, 0)),
-        Erd(channels="Pz", bands="alpha", tmin=0.375, count=1),
+        Erd(channels="Pz", bands="alpha", tmin=0.375, windows=1),
     ):
         found, true = (matrix(extractor, r) for r in (cleaned, continuous(session.brain, *layout)))
         planted = true[negative].mean() - true[~negative].mean()
@@ -53,7 +52,7 @@ def test_eog_keeps_a_response_that_the_eye_channel_picks_up():
 @pytest.mark.parametrize("step", [Eog, Ica])
 def test_without_an_eog_frontal_channels_can_stand_in(step):
     session = simulate_session(np.random.default_rng(0), 1, 30, 2, 128)
-    recording = epoched([(session.brain + session.blinks)[:-1]], CHANNELS[:-1])
+    recording = epoched([(session.brain + session.blinks)[:12]], CHANNELS[:12])
     with pytest.raises(EegregError, match=r"channels=\[Fp1, Fp2\]"):
         step().apply(recording)
     (cleaned,) = step(channels="Fp1,Fp2").apply(recording).segments

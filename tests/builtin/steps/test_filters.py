@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from eegreg import EegregError, EegregWarning
+from eegreg.components.base import from_values
 from eegreg_builtin.steps.filters import Bandpass, Notch, Resample
 from tests.builtin.signals import continuous, epoched, noise, sine
 
@@ -50,7 +51,7 @@ def test_requests_that_the_signal_cannot_support():
         Bandpass(low=0.1).apply(recording)
     for values in ({}, {"low": 30, "high": 1}):
         with pytest.raises(EegregError, match="low"):
-            Bandpass.checked(values, "bandpass")
+            from_values(Bandpass, values, "bandpass")
 
 
 def test_notch_removes_the_hum_and_keeps_the_rest():

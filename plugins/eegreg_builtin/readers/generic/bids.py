@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegreg import EegregError, Recording, Skipped, Source, from_mne, id_key, read_table, warn
+from eegreg import EegregError, Recording, Skipped, Source, id_key, read_table, warn
 from eegreg_builtin.readers.generic.binary import open_binary, reading
 from eegreg_builtin.readers.generic.companions import companions
 from eegreg_builtin.readers.generic.limits import root_of
@@ -49,7 +49,7 @@ class Bids(EventReader):
                 continue
             entities = _entities(file)
             if self.task and entities.get("task", "").casefold() != self.task.casefold():
-                yield Skipped(file, f"is of the task {entities.get('task')}, not {self.task}")
+                yield Skipped(file, f"it is of the task {entities.get('task')}, not {self.task}")
                 continue
             own = {name: entities[name] for name in _LABEL_ENTITIES if name in entities}
             if shared and id_key(entities["sub"]) not in by_subject:
@@ -83,7 +83,7 @@ class Bids(EventReader):
         keep_only_breaks(plain.annotations)
         breaks = plain.annotations
         raw.annotations.append(breaks.onset, breaks.duration, breaks.description)
-        return from_mne(raw, self.events, self.tmin, self.tmax)
+        return self._cut(raw, path)
 
     def _annotate_from_column(self, raw: Any, source: Source) -> None:
         files = [file for file in source.files if file.name.endswith("events.tsv")]

@@ -68,6 +68,16 @@ def check_edf(path: Path) -> EdfHeader:
     return EdfHeader(path, width, held, seconds, fixed[195:197] == b"+D", labels, units, samples)
 
 
+def has_active_electrodes(path: Path) -> bool:
+    """Whether BioSemi's own software wrote the file, in which case its EEG has no reference."""
+    if path.suffix.casefold() != ".bdf":
+        return False
+    with path.open("rb") as file:
+        count = int(_text(file.read(_BLOCK)[252:256]))
+        transducers = _fields(file.read(_BLOCK * count), count, 16, 80)
+    return any(text.casefold().startswith("active electrode") for text in transducers)
+
+
 def _text(field: bytes) -> str:
     return field.decode("latin-1").split("\0")[0].strip()
 

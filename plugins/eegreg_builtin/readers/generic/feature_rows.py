@@ -74,7 +74,8 @@ def read_wide(
     for title in (title for title in chosen if title.endswith("#2")):
         table.find(title.removesuffix("#2"))  # which refuses a repeated name
     values = np.column_stack([table.numbers(title) for title in chosen])
-    labels = [title for title in titles if title not in set(chosen)]
+    taken = set(chosen)
+    labels = [title for title in titles if title not in taken]
     return FeatureRows([parsed[title] for title in chosen], values, labels)
 
 

@@ -3,22 +3,24 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import PositiveFloat, field_validator, model_validator
 
-from eegreg import EegregError, Recording, Skipped, Source, from_mne, id_key, warn
+from eegreg import EegregError, Recording, Skipped, Source, warn
 from eegreg_builtin.readers.generic import binary, samples
 from eegreg_builtin.readers.generic.companions import companions
 from eegreg_builtin.readers.generic.limits import root_of
 from eegreg_builtin.readers.generic.markers import use_marker_channel
 from eegreg_builtin.readers.generic.pattern import Pattern
+from eegreg_builtin.readers.generic.subjects import warn_of_lookalikes, warn_of_shared_subjects
 from eegreg_builtin.readers.generic.trials import EventReader
 from eegreg_builtin.readers.generic.units import voltage_unit
 
+_DATASET_SUFFIXES = (".dat", ".mat", ".pkl")
 _FEWEST_LINES = 100
 _GLANCE_BYTES = 2**16
 
@@ -72,7 +74,7 @@ class Files(EventReader):
         for file in files:
             fields = pattern.match(file) if pattern else {}
             if fields is None:
-                yield Skipped(file, f"does not match the pattern {self.pattern}")
+                yield Skipped(file, f"it does not match the pattern {self.pattern}")
             elif reason := self._reason_to_skip(file, file == path, has_binary):
                 yield Skipped(file, reason)
             else:
@@ -88,22 +90,29 @@ class Files(EventReader):
             sources.append(
                 Source(names[file], subject, (file, *parts[file]), session, fields, details)
             )
-        _warn_of_lookalikes(sources)
+        warn_of_lookalikes([source.subject for source in sources])
+        if self.subject is None and not (pattern and "subject" in pattern.fields):
+            warn_of_shared_subjects(list(names.values()))
+        if (root / "dataset_description.json").is_file() and path.is_dir():
+            warn(
+                f"{path} is a BIDS dataset, and its events, bad channels and participants are not "
+                "read this way. Use: eegreg ingest bids"
+            )
         yield from sources
 
     def load(self, source: Source) -> Recording:
         path = source.files[0]
         if _is_binary(path):
-            instance = self._load_binary(path, root_of(source))
-            recording = from_mne(instance, self.events, self.tmin, self.tmax)
+            recording = self._cut(self._load_binary(path, root_of(source)), path)
         else:
             raw, channels = samples.read_samples(
-                path, self.sfreq, self.unit, self.channels, self.marker
+                path, self.sfreq, self.unit, self.channels, self.marker, self._wants_zero
             )
-            recording = replace(from_mne(raw, self.events, self.tmin, self.tmax), channels=channels)
+            recording = replace(self._cut(raw, path), channels=channels)
         if stimulus := source.details.get("stimulus"):
             trials = [replace(trial, stimulus=stimulus) for trial in recording.trials]
-            recording = replace(recording, trials=trials)
+            rejected = [(replace(t, stimulus=stimulus), why) for t, why in recording.rejected]
+            recording = replace(recording, trials=trials, rejected=rejected)
         return recording
 
     def _load_binary(self, path: Path, root: Path) -> Any:
@@ -119,18 +128,20 @@ class Files(EventReader):
                 f"{path.name} states {instance.info['sfreq']:g} Hz, so --sfreq is not used for it."
             )
         if self.marker is not None:
-            use_marker_channel(instance, self.marker)
+            use_marker_channel(instance, self.marker, self._wants_zero)
         return instance
 
     def _reason_to_skip(self, file: Path, named: bool, has_binary: bool) -> str | None:
         if _is_binary(file):
             return None
+        if file.suffix.casefold() in _DATASET_SUFFIXES:
+            return "it needs its dataset's own reader, which `eegreg ingest --help` may list"
         if file.suffix.casefold() not in samples.SUFFIXES:
-            return f"is none of {' '.join(binary.SUFFIXES + samples.SUFFIXES)}"
+            return f"it is none of {' '.join(binary.SUFFIXES + samples.SUFFIXES)}"
         if named or (self.pattern or "").casefold().endswith(file.suffix.casefold()):
             return None
         if has_binary or not _looks_like_samples(file):
-            return "seems not to be a recording; a --pattern with its suffix would read it"
+            return "it seems not to be a recording; a --pattern with its suffix would read it"
         return None
 
 
@@ -160,11 +171,3 @@ def _looks_like_samples(file: Path) -> bool:
         return len(start) == _GLANCE_BYTES
     long = len(start) == _GLANCE_BYTES or len(start.splitlines()) >= _FEWEST_LINES
     return long and len(re.findall(rb"\d", start)) > len(re.findall(rb"[A-Za-z]", start))
-
-
-def _warn_of_lookalikes(sources: Sequence[Source]) -> None:
-    """One person under two ids would be on both sides of a split."""
-    first: dict[str, str] = {}
-    for subject in dict.fromkeys(source.subject for source in sources):
-        if (other := first.setdefault(id_key(subject), subject)) != subject:
-            warn(f"{other} and {subject} count as two subjects. If they are one, rename the files.")

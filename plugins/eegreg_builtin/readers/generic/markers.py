@@ -10,12 +10,16 @@ from eegreg import EegregError, Floats
 _MOST_CODES = 256
 
 
-def marker_names(values: Floats) -> list[str]:
-    """Each sample's event, or "": its code, or `high` or `low` for an analogue signal."""
+def marker_names(values: Floats, zero: bool) -> list[str]:
+    """Each sample's event, or "": its code, or `high` or `low` for an analogue signal.
+
+    Code 0 is an event only with `zero`.
+    """
     levels = np.unique(values[np.isfinite(values)])
     if len(levels) <= _MOST_CODES and np.allclose(levels, np.rint(levels), rtol=0, atol=1e-3):
         codes = np.rint(np.where(np.isfinite(values), values, 0)).astype(np.int64)
-        return [str(code) if code else "" for code in codes.tolist()]
+        named = np.isfinite(values) if zero else codes != 0
+        return list(map(str, np.where(named, codes.astype(str), "")))
     # An edge counts from where it starts, so that noise along it makes no further events.
     height = (values - levels[0]) / (np.ptp(levels) or 1)
     decided = np.flatnonzero((height < 0.4) | (height > 0.6))
@@ -42,7 +46,7 @@ def keep_only_breaks(annotations: Any) -> None:
     annotations.delete([row for row, name in enumerate(names) if not name.startswith(kept)])
 
 
-def use_marker_channel(raw: Any, marker: str) -> None:
+def use_marker_channel(raw: Any, marker: str, zero: bool) -> None:
     """Make one channel of a loaded `Raw` its only source of events, and drop it as a signal."""
     found = [name for name in raw.ch_names if name.strip().casefold() == marker.casefold()]
     if not found or not hasattr(raw, "first_samp"):
@@ -50,10 +54,16 @@ def use_marker_channel(raw: Any, marker: str) -> None:
             f"--marker {marker} names no channel of a continuous recording. "
             f"The channels are: {', '.join(raw.ch_names)}."
         )
-    values = raw.get_data(picks=[raw.ch_names.index(found[0])])[0]
-    # MNE turns codes on a channel that is labelled in microvolts into volts.
-    scaled = raw.get_channel_types(picks=[raw.ch_names.index(found[0])]) != ["stim"]
+    types = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    chosen = found[0]
+    unwanted = {name for name, kind in types.items() if kind == "stim"} | {chosen}
     keep_only_breaks(raw.annotations)
-    annotate_runs(raw, marker_names(values * 1e6 if scaled and np.ptp(values) < 0.5 else values))
-    types = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    raw.drop_channels([name for name, kind in types if kind == "stim" or name == found[0]])
+    if types[chosen] == "stim" and chosen.casefold() == "status":
+        # It is left to `from_mne`, which masks the bits of BioSemi's amplifier.
+        unwanted.remove(chosen)
+    else:
+        values = raw.get_data(picks=[raw.ch_names.index(chosen)])[0]
+        # MNE turns codes on a channel that is labelled in microvolts into volts.
+        scaled = types[chosen] != "stim" and np.ptp(values) < 0.5
+        annotate_runs(raw, marker_names(values * 1e6 if scaled else values, zero))
+    raw.drop_channels(sorted(unwanted))

@@ -30,6 +30,7 @@ def read_samples(
     unit: str | None,
     names: Sequence[str] | None,
     marker: str | None,
+    zero: bool,
 ) -> tuple[Any, tuple[Channel, ...]]:
     """An MNE `Raw` with the samples, events and breaks, and what its rows really are."""
     import mne
@@ -69,7 +70,7 @@ def read_samples(
             f"The times have {len(paused)} gaps, {sum(gaps[row] for row in paused) / sfreq:.2f} s "
             f"in all. The first is at {table.where(int(np.flatnonzero(rows)[paused[0]]))}."
         )
-    if events := _events(table, columns):
+    if events := _events(table, columns, zero):
         annotate_runs(raw, _place_events(events, rows, places))
     return raw, channels
 
@@ -91,6 +92,7 @@ def _name_columns(table: Table, names: Sequence[str] | None, marker: str | None)
                 f"--channels gives {len(names)} names, but {table.path} has {len(titles)} "
                 f"columns{also}. Give one name for each, with - for a column to leave out."
             )
+        _refuse_reordering(table, columns, dict(zip(renamed, names, strict=True)))
         new = {
             title: column._replace(title=title, role="bookkeeping" if name == "-" else column.role)
             for title, name, column in zip(renamed, names, describe_columns(names), strict=True)
@@ -105,6 +107,18 @@ def _name_columns(table: Table, names: Sequence[str] | None, marker: str | None)
         raise EegregError(f"--marker {marker} is no column of {table.path}. It has: {present}.")
     others = [column for column in columns if column != chosen[0] and column.role != "marker"]
     return [chosen[0]._replace(role="marker"), *others]
+
+
+def _refuse_reordering(table: Table, columns: Sequence[Column], new: dict[str, str]) -> None:
+    """Names in another order are an attempt to choose channels, and would swap them."""
+    titles = {column.name.casefold(): column.title for column in columns if column.role == "eeg"}
+    for title, name in new.items():
+        if titles.get(name.casefold(), title) != title:
+            raise EegregError(
+                f"--channels would rename the column {title!r} of {table.path} to {name!r}, which "
+                "is another of its columns. It names columns in their order. To choose channels, "
+                "use --step 'pick(channels=[...])'."
+            )
 
 
 def _refuse_several_subjects(table: Table, columns: Sequence[Column]) -> None:
@@ -196,19 +210,20 @@ def _convert_units(
     return tuple(channels)
 
 
-def _events(table: Table, columns: Sequence[Column]) -> list[str]:
-    """Each row's event, from the first marker column that has any."""
+def _events(table: Table, columns: Sequence[Column], zero: bool) -> list[str]:
+    """Each row's event, from the first marker column that has any but 0."""
+    blank = ("nan", "n/a") if zero else ("nan", "n/a", "0", "0.0")
+    all_zero: list[str] = []
     for title in (column.title for column in columns if column.role == "marker"):
         cells = table.text(title)
         try:
-            names = marker_names(table.numbers(title))
+            names = marker_names(table.numbers(title), zero)
         except EegregError:
-            names = [
-                "" if cell.casefold() in ("0", "0.0", "nan", "n/a") else cell for cell in cells
-            ]
-        if any(names):
+            names = ["" if cell.casefold() in blank else cell for cell in cells]
+        if set(names) - {"", "0"}:
             return names
-    return []
+        all_zero = all_zero or names
+    return all_zero
 
 
 def _place_events(events: Sequence[str], rows: Mask, places: Any) -> list[str]:

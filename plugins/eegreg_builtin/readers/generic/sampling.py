@@ -9,11 +9,18 @@ from eegreg_builtin.readers.generic.columns import Column
 from eegreg_builtin.readers.generic.timing import nominal_rate, read_clock
 
 _STATED_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)?(?: ?\(hz\))?|srate|sfreq)\s*[:=,;\t]\s*(?:eeg_)?"
-    r"(\d+(?:\.\d+)?)|^time:(\d+(?:\.\d+)?)hz",
+    r"(?:(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|srate|sfreq) ?(?:\((k?hz)\))?"
+    r"\s*[:=,;\t]\s*(?:eeg_)?|^time:(?=[\d.]+hz))(\d(?:[\d., ']*\d(?= ?k?hz)|[\d.]*)) ?(k?hz)?",
     re.IGNORECASE | re.MULTILINE,
 )
-_SECONDS = {"s|secs?|seconds?": 1.0, "ms|msec|milliseconds?": 1e-3, "[u\u00b5\u03bc]s": 1e-6}
+_SECONDS = {
+    "h|hours?": 3600.0,
+    "mins?|minutes?": 60.0,
+    "s|secs?|seconds?": 1.0,
+    "ms|msec|milliseconds?": 1e-3,
+    "[u\u00b5\u03bc]s|microseconds?": 1e-6,
+    "ns|nanoseconds?": 1e-9,
+}
 _DISAGREEMENT = 0.02
 
 
@@ -21,12 +28,12 @@ def find_sampling(
     table: Table, time: Column | None, rows: Mask, given: float | None
 ) -> tuple[float, dict[int, float]]:
     """The rate of these rows, and how many samples are missing before each one after a gap."""
-    heading = _STATED_RATE.search("\n".join([*table.preamble, *table.columns]))
-    stated = given or (float(heading[1] or heading[2]) if heading else None)
+    stated = given or _stated_rate(table)
     if time is None:
         if not stated:
             raise EegregError(
-                f"{table.path} has no time column and states no sampling rate. Give --sfreq HZ."
+                f"{table.path} has no time column and states no clear sampling rate. Give "
+                "--sfreq HZ."
             )
         return stated, {}
     times, seconds = _read_times(table, time, rows)
@@ -62,6 +69,18 @@ def find_sampling(
             "rate, samples were lost unnoticed; --sfreq sets it."
         )
     return stated or measured, clock.gaps
+
+
+def _stated_rate(table: Table) -> float | None:
+    """The rate in a table's heading, unless a mark in it may be for decimals or thousands."""
+    found = _STATED_RATE.search("\n".join([*table.preamble, *table.columns]))
+    if found is None:
+        return None
+    number = re.sub("[ ']", "", found[2]).replace(",", ".").rstrip(".")
+    in_khz = (found[1] or found[3] or "").casefold() == "khz"
+    if number.count(".") > 1 or (not in_khz and re.fullmatch(r"\d\d?\.\d{3}", number)):
+        return None
+    return float(number) * (1000 if in_khz else 1)
 
 
 def _epoch_unit(first: float) -> float | None:

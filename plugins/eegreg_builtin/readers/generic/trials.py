@@ -1,10 +1,13 @@
 """The options with which the generic readers cut trials."""
 
-from typing import Self
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
 
 from pydantic import PositiveFloat, model_validator
 
-from eegreg import Reader
+from eegreg import Reader, Recording, from_mne
+from eegreg_builtin.readers.generic.edf import has_active_electrodes
 
 
 class EventReader(Reader):
@@ -26,3 +29,12 @@ class EventReader(Reader):
         if self.marker is not None and not self.events:
             raise ValueError("marker needs events, such as 1=left,2=right or low=picture")
         return self
+
+    @property
+    def _wants_zero(self) -> bool:
+        """Code 0 marks the absence of an event, unless it is asked for as a state of its own."""
+        return "0" in (self.events or ())
+
+    def _cut(self, instance: Any, path: Path) -> Recording:
+        recording = from_mne(instance, self.events, self.tmin, self.tmax)
+        return replace(recording, unreferenced=has_active_electrodes(path))

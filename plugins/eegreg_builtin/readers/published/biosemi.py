@@ -10,12 +10,12 @@ from typing import IO
 
 import numpy as np
 
-from eegreg import Floats, Integers, canonical_site, warn
+from eegreg import Floats, Integers, canonical_site
+from eegreg_builtin.readers.generic.units import MICROVOLTS
 from eegreg_builtin.readers.published.entry import Entry
 
 _CHUNK = 2**22
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_TO_MICROVOLTS = {"V": 1e6, "mV": 1e3, "nV": 1e-3}
 
 
 class Bdf:
@@ -73,7 +73,7 @@ class Bdf:
         low, high, digital_low, digital_high = self._ranges[:, rows, None]
         if not (np.isfinite(self._ranges[:, rows]).all() and (digital_high > digital_low).all()):
             raise ValueError("a channel has no valid range")
-        scale = np.array([[_TO_MICROVOLTS.get(self.units[row], 1.0)] for row in rows])
+        scale = np.array([[MICROVOLTS.get(self.units[row], 1.0)] for row in rows])
         gain = (high - low) / (digital_high - digital_low)
         signals = np.empty((len(rows), stop - start))
         for at, words in self._chunks(rows, start, stop):
@@ -102,10 +102,3 @@ class Bdf:
 def open_bdf(entry: Entry) -> Iterator[Bdf]:
     with entry.open() as (stream, size):
         yield Bdf(entry, stream, size)
-
-
-def advise_reference() -> None:
-    warn(
-        "BioSemi files hold EEG without a reference, and are read as recorded. "
-        "They need a step such as --step reference."
-    )

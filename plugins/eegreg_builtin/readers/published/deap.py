@@ -7,7 +7,6 @@ from typing import Literal
 
 from eegreg import EegregError, Floats, Reader, Recording, Skipped, Source, warn
 from eegreg_builtin.readers.published import caps, deap_ratings, matlab
-from eegreg_builtin.readers.published.biosemi import advise_reference
 from eegreg_builtin.readers.published.clips import Clip, assemble
 from eegreg_builtin.readers.published.deap_original import load_original
 from eegreg_builtin.readers.published.deap_ratings import RATINGS, SCALES, TABLE_SCALES
@@ -17,6 +16,7 @@ from eegreg_builtin.readers.published.pickles import load_arrays
 
 _FORMS = {"dat": "python", "mat": "matlab", "bdf": "original"}
 _TABLE = r"participant_ratings\.(csv|xlsx)"
+_ANY_NAME = " A file of another name is read if it is given as PATH."
 _SFREQ = 128
 _LEAD = 3 * _SFREQ
 # Folders to look in, with the levels of subfolders: few, since this may be a home folder.
@@ -62,11 +62,11 @@ class Deap(Reader):
 
     def discover(self, path: Path) -> Iterator[Source | Skipped]:
         listing = Listing(path)
-        found = listing.recordings(self._take(listing), _subject, "s01.dat, s01.mat or s01.bdf")
+        found = listing.recordings(
+            self._take(listing), _subject, "s01.dat, s01.mat or s01.bdf", _ANY_NAME
+        )
         is_original = any(_form(entry) == "original" for entry in found.values())
         table = self._table(listing, is_original)
-        if is_original:
-            advise_reference()
         yield from listing.skipped
         for subject, entry in found.items():
             yield source_of(subject, subject, [entry, *table])

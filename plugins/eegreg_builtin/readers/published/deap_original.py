@@ -65,7 +65,13 @@ def load_original(entry: Entry, subject: str, table: Entry) -> Recording:
             rejected.append((trial, "the video is cut off, and its end is not marked"))
     channels = caps.channels(caps.GENEVA, body)
     return Recording(
-        [signals[:40]], bdf.sfreq, channels, trials, scales=TABLE_SCALES, rejected=rejected
+        [signals[:40]],
+        bdf.sfreq,
+        channels,
+        trials,
+        unreferenced=True,
+        scales=TABLE_SCALES,
+        rejected=rejected,
     )
 
 

@@ -55,7 +55,7 @@ class Listing:
         return {name: self._first_copy(copies[name]) for name in sorted(copies, key=_natural)}
 
     def recordings(
-        self, entries: list[Entry], key: Callable[[Entry], str], examples: str
+        self, entries: list[Entry], key: Callable[[Entry], str], examples: str, advice: str = ""
     ) -> dict[str, Entry]:
         """As `unique`, but there must be some, and files of their type left over are reported."""
         types = set(re.findall(r"\.(\w+)", examples))
@@ -66,7 +66,7 @@ class Listing:
             hint = f" {first.path} was skipped: {first.reason}." if first else ""
             raise EegregError(
                 f"Found no recordings in {self.path}.{hint} Give the folder or zip that holds "
-                f"files such as {examples}."
+                f"files such as {examples}.{advice}"
             )
         return self.unique(entries, key)
 

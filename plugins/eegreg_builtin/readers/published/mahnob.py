@@ -8,7 +8,7 @@ import numpy as np
 
 from eegreg import Channel, EegregError, Reader, Recording, Skipped, Source, Trial, warn
 from eegreg_builtin.readers.published import caps
-from eegreg_builtin.readers.published.biosemi import Bdf, advise_reference, open_bdf
+from eegreg_builtin.readers.published.biosemi import Bdf, open_bdf
 from eegreg_builtin.readers.published.clips import Labels, on_scale
 from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
 from eegreg_builtin.readers.published.listing import Listing
@@ -53,7 +53,6 @@ class MahnobHci(Reader):
         listing.skip(unrated, "its session.xml has no ratings")
         rated = [entry for entry in paired if entry not in unrated]
         found = listing.recordings(rated, lambda e: e.stem, "Part_1_S_Trial1_emotion.bdf")
-        advise_reference()
         yield from listing.skipped
         for name, entry in found.items():
             yield source_of(name, name.split("_")[1], [entry, sheets[entry.parts[:-1]]])
@@ -83,7 +82,7 @@ class MahnobHci(Reader):
             stimulus=attributes.get("mediaFile"),
         )
         channels = caps.channels(caps.GENEVA, body)
-        return Recording([signals], bdf.sfreq, channels, [trial], scales=_SCALES)
+        return Recording([signals], bdf.sfreq, channels, [trial], unreferenced=True, scales=_SCALES)
 
 
 def _read_sheet(sheet: Entry) -> tuple[Mapping[str, str], str]:

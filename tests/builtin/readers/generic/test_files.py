@@ -1,5 +1,6 @@
 import shutil
 import struct
+import warnings
 
 import edfio
 import mne
@@ -9,7 +10,9 @@ from scipy.io import savemat
 
 from eegreg import EegregError, EegregWarning, Skipped
 from eegreg_builtin.readers.generic.files import Files
+from eegreg_builtin.readers.generic.subjects import warn_of_shared_subjects
 from tests.builtin.readers.generic.loading import load, sources
+from tests.builtin.readers.published.layouts import write_bdf
 
 WAVE = 50 * np.sin(np.arange(1000) / 5)
 
@@ -80,6 +83,52 @@ def test_namesakes_are_separate_subjects_unless_told(tmp_path):
     export(tmp_path / "b" / "eeg.edf")
     assert [s.subject for s in sources(Files(), tmp_path)] == ["a/eeg.edf", "b/eeg.edf"]
     assert [s.subject for s in sources(Files(subject="me"), tmp_path)] == ["me", "me"]
+
+
+@pytest.mark.parametrize(
+    ("names", "doubted"),
+    [
+        ("s01.edf s02.edf s10.edf", False),
+        ("S001R03.edf S002R03.edf", False),
+        ("p1/p1_run1.edf p2/p2_run1.edf", False),
+        ("S001R01.edf S001R02.edf S002R01.edf", True),
+        ("S001R01.edf S001R02.edf", True),
+        ("session_1.edf session_2.edf", True),
+        ("s1_rest.edf s1_task.edf", True),
+    ],
+)
+def test_files_that_may_share_a_person_are_doubted(names, doubted):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        warn_of_shared_subjects(names.split())
+    assert bool(caught) == doubted
+
+
+def test_real_folders_say_which_option_or_reader_they_need(real_data):
+    with pytest.warns(EegregWarning, match="Each of the 18 files counts as a subject"):
+        sources(Files(), real_data / "eyes")
+    with pytest.warns(EegregWarning, match="eegreg ingest bids"):
+        sources(Files(), real_data / "formats/tiny_bids")
+    with pytest.warns(EegregWarning, match=r"has events \(T0, T1, T2\)"):
+        load(real_data / "fists/S001R03.edf")
+    with warnings.catch_warnings(action="error", category=EegregWarning):
+        sources(Files(pattern="S{subject}R{run}.edf"), real_data / "eyes")
+        load(real_data / "eyes/S001R01.edf")
+
+
+def test_only_biosemi_s_own_files_are_unreferenced(real_data, tmp_path):
+    assert load(real_data / "formats/mne-python/test.bdf").unreferenced
+    assert not load(write_bdf(tmp_path / "a.bdf", [("Fz", np.arange(200), "uV")], 100)).unreferenced
+
+
+@pytest.mark.parametrize("marker", [None, "status"])
+def test_the_status_channel_is_masked_whether_named_or_not(tmp_path, marker):
+    status = np.full(1000, 0x18FF00)
+    status[300:310] += 4
+    channels = [("Fz", np.arange(1000), "uV"), ("Status", status, "Boolean")]
+    recording = load(
+        write_bdf(tmp_path / "a.bdf", channels, 100), marker=marker, events="4", tmax=1
+    )
+    assert ([trial.onset for trial in recording.trials], recording.names) == ([300], ["Fz"])
 
 
 def test_edf_units(tmp_path):

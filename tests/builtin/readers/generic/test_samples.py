@@ -159,3 +159,48 @@ def test_rate_and_gap_survive_rounding_jitter_and_packets(rate, packet, jitter, 
     clock = read_clock(np.round(1.7e9 + rows // packet * packet / rate + late, 3))
     assert nominal_rate(1 / clock.step) == rate
     assert list(clock.gaps) == ([6000] if lost else [])
+
+
+@pytest.mark.parametrize(
+    ("heading", "sfreq"),
+    [
+        ("Sampling rate: 1 kHz", 1000),
+        ("Sampling rate (kHz): 2.048", 2048),
+        ("Sample Rate = 250.000 Hz", 250),
+        ("Sample rate: 1 000 Hz", 1000),
+        ("Sample rate: 256,5 Hz", 256.5),
+        ("Sample: 12\n# srate=200", 200),
+        ("Sampling rate: 1,000 Hz", None),
+        ("Sampling rate: 1.000 Hz", None),
+        ("Sample: 12", None),
+    ],
+)
+def test_a_rate_in_the_heading_is_read_whole_or_not_at_all(tmp_path, heading, sfreq):
+    path = write(tmp_path, {"Fz": WAVE, "Cz": WAVE}, above=f"# {heading}\n")
+    if sfreq is None:
+        with pytest.raises(EegregError, match="Give --sfreq"):
+            load(path)
+    else:
+        assert load(path).sfreq == sfreq
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("min", 60), ("h", 3600), ("ns", 1e-9)])
+def test_the_unit_of_the_time_column_is_used(tmp_path, unit, seconds):
+    assert load(write(tmp_path, {f"time ({unit})": TIME / seconds, "Fz": WAVE})).sfreq == 128
+
+
+def test_code_zero_is_an_event_when_it_is_asked_for(tmp_path):
+    path = write(tmp_path, {"time": TIME, "Fz": WAVE, "label": (TIME // 4 % 2).astype(int)})
+    trials = load(path, events="0=open,1=closed").trials
+    assert [(trial.onset, trial.stop, trial.labels["condition"]) for trial in trials] == [
+        (0, 512, "open"),
+        (512, 1024, "closed"),
+        (1024, 1280, "open"),
+    ]
+
+
+def test_channels_cannot_swap_columns(tmp_path):
+    path = write(tmp_path, {"time": TIME, "AF7": WAVE, "TP9": -WAVE})
+    with pytest.raises(EegregError, match=r"'AF7' of .* to 'TP9', which is another"):
+        load(path, channels="TP9,AF7")
+    assert load(path, channels="AF7,M1").names[0] == "AF7"

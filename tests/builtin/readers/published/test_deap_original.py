@@ -63,13 +63,12 @@ def check_trials(recording):
 @pytest.mark.parametrize("gsr_unit", [None, ""])
 def test_both_sites_give_the_same_channels_and_units(tmp_path, number, ohm, gsr_unit):
     write_subject(tmp_path, number, gsr_unit=gsr_unit)
-    with pytest.warns(EegregWarning, match="--step reference"):
-        (source,) = sources(Deap(), tmp_path)
     with no_doubts():
+        (source,) = sources(Deap(), tmp_path)
         recording = Deap().load(source)
     check_trials(recording)
     assert recording.names[:32] == GENEVA
-    assert (len(recording.segments), recording.reference) == (1, None)
+    assert (len(recording.segments), recording.reference, recording.unreferenced) == (1, None, True)
     body = {name: at_onset(recording, recording.trials[0], name) for name in recording.names[32:]}
     assert body == {
         "hEOG": 1 - 4,
@@ -140,3 +139,20 @@ def test_a_header_that_contradicts_the_site_is_believed(tmp_path):
     with pytest.warns(EegregWarning, match="GSR is in Ohm"):
         recording = load_one(Deap(), tmp_path)
     assert at_onset(recording, recording.trials[0], "GSR") == 2000
+
+
+@pytest.mark.parametrize(
+    ("steps", "warned"),
+    [
+        ((), True),
+        (("--step", "reference"), False),
+        (("--step", "laplacian"), False),
+        (("--step", "pick(gsr)"), False),
+    ],
+)
+def test_the_missing_reference_is_pointed_out_only_if_no_step_gives_one(
+    cli, tmp_path, steps, warned
+):
+    write_subject(tmp_path, 1, order=[2, 1])
+    finished = cli("ingest", "deap", tmp_path, *steps, "--dry-run", "--jobs", 1)
+    assert ("without a reference" in finished.err) == warned
