@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     import pandas
@@ -60,12 +60,6 @@ class Rows(Result):
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
-
-    @classmethod
-    def of(cls, records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> Self:
-        """Build from dicts, with the given columns or else those of the first."""
-        names = list(columns or (records[0] if records else ()))
-        return cls(names, [[record.get(name) for name in names] for record in records])
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -121,6 +115,30 @@ class Done(Result):
 
     def _blocks(self) -> Sequence[Block]:
         return [self.sentence]
+
+
+def table_of(records: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> Rows:
+    """Dicts as a table, with the given columns or else those of the first."""
+    names = list(columns or (records[0] if records else ()))
+    return Rows(names, [[record.get(name) for name in names] for record in records])
+
+
+def filled_table(records: Sequence[Mapping[str, Any]]) -> Rows:
+    """Dicts as a table, without the columns that are empty throughout."""
+    keys = dict.fromkeys(key for record in records for key in record)
+    return table_of(records, [k for k in keys if any(r.get(k) is not None for r in records)])
+
+
+def next_steps(*commands: str) -> list[Block]:
+    """The suggestions that end a result."""
+    return [Heading("Next"), *map(Command, commands)]
+
+
+def p_text(p_value: float | None) -> str | None:
+    """A p-value in a table."""
+    if p_value is None:
+        return None
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:

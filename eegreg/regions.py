@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from eegreg.components.base import Parameters
+from eegreg.components.base import Parameters, from_values
 from eegreg.errors import EegregError, listing, unknown, warn
 from eegreg.shipped import shipped_files
 from eegreg.signals.sites import canonical_site, hemisphere, site_parts
@@ -54,8 +54,10 @@ class Scheme(Parameters):
         if not isinstance(regions, dict):
             return regions
         return {
-            name: Region.checked(
-                region if isinstance(region, dict) else {"channels": region}, f"region {name}"
+            name: from_values(
+                Region,
+                region if isinstance(region, dict) else {"channels": region},
+                f"region {name}",
             )
             for name, region in regions.items()
         }
@@ -107,8 +109,8 @@ def load_scheme(name: str | Path) -> Scheme:
             raise EegregError(f"There is no scheme file at {path}. Check the path.")
         raise unknown("scheme", str(name), built_in)
     if path.suffix.casefold() == ".toml":
-        return Scheme.checked(read_toml(path), path.name)
-    return Scheme.checked({"regions": _regions_from_table(path)}, path.name)
+        return from_values(Scheme, read_toml(path), path.name)
+    return from_values(Scheme, {"regions": _regions_from_table(path)}, path.name)
 
 
 def built_in_regions(channel: str) -> Iterable[tuple[str, str]]:

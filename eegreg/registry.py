@@ -15,7 +15,7 @@ from typing import TypeVar
 import pluggy
 
 from eegreg import hookspecs
-from eegreg.components.base import Component
+from eegreg.components.base import Component, from_spec, from_values
 from eegreg.components.offering import component_class, offered_classes
 from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError, unknown, warn
@@ -117,11 +117,11 @@ class Registry:
         if isinstance(spec, base):
             return spec
         if isinstance(spec, type) and issubclass(spec, base):
-            return spec.checked({}, component_class(spec, base.kind).name)
+            return from_values(spec, {}, component_class(spec, base.kind).name)
         if not isinstance(spec, str):
             raise EegregError(f"{spec!r} is no {base.kind}. Give one, or its SPEC as text.")
         parsed = parse_spec(spec)
-        component = self.offer(base.kind, parsed.name).component.from_spec(parsed)
+        component = from_spec(self.offer(base.kind, parsed.name).component, parsed)
         assert isinstance(component, base)
         return component
 

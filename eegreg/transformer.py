@@ -11,6 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
 from eegreg.arrays import Integers, Mask
+from eegreg.components.base import from_values
 from eegreg.components.learning import Classifier, Folds, Selector
 from eegreg.selection.procedure import Procedure
 from eegreg.selection.scaling import Scaler
@@ -81,7 +82,7 @@ class FeatureSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             "classifier": classifier.spec if classifier else self.classifier,
             "seed": self.random_state,
         }
-        settings = Settings.checked(values, "FeatureSelector")
+        settings = from_values(Settings, values, "FeatureSelector")
         if self.search is None:
             unsized = settings.model_copy(update={"top": None})
             implied = Procedure.of(unsized, selector, classifier).search.name

@@ -73,13 +73,14 @@ class Querying(CatalogFile):
 
         There is a row per value, or with `wide` a row per trial or sliding window.
         """
+        from eegreg.components.base import from_values
         from eegreg.selection.features import choose_columns, column_names, matching_columns
         from eegreg.selection.settings import DataSettings
         from eegreg.store import datasets, export
         from eegreg.store.connection import reading
 
         options = {"features": features or (), "where": where, "window": window}
-        settings = DataSettings.checked(options, "export")
+        settings = from_values(DataSettings, options, "export")
         notes: list[str] = []
         choose = choose_columns if wide or window is not None else matching_columns
         with reading(self.path) as store:

@@ -55,6 +55,7 @@ class Summarising(Selecting):
         The data and the target are those of a run, with any other keywords in place of its own.
         With `dataset` or `target`, or where there is no run, the keywords alone choose them.
         """
+        from eegreg.components.base import from_values
         from eegreg.regions import load_scheme
         from eegreg.reporting.summary_values import compare_values
         from eegreg.selection.samples import load_samples
@@ -65,7 +66,7 @@ class Summarising(Selecting):
         if given.get("normalize"):
             raise EegregError("Values are compared in their own units. Leave out normalize.")
         regions, stored = load_scheme(os.fspath(scheme)), self._run_behind(run, given)
-        settings = DataSettings.checked(_data_of(stored, given) if stored else given, "values")
+        settings = from_values(DataSettings, _data_of(stored, given) if stored else given, "values")
         samples = load_samples(self.path, settings, bool(stored and stored.scope == "within"))
         with reading(self.path) as store:
             return compare_values(store, samples, as_list(by), regions)

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from eegreg.components.base import description_of, help_of
 from eegreg.components.spec import format_value
 from eegreg.display import Block, Command, Heading, Result, Rows
 from eegreg.errors import EegregError, unknown
@@ -35,7 +36,7 @@ class Plugins(Result):
                 "name": offer.component.name,
                 "package": offer.package,
                 "version": offer.version or None,
-                "description": offer.component.summary(),
+                "description": description_of(offer.component),
                 "parameters": _parameters(offer),
             }
             for offer in self.offers
@@ -52,7 +53,7 @@ class Plugins(Result):
             entries = {}
             for offer in offers:
                 settings = ", ".join(map(_setting, _parameters(offer)))
-                entries[offer.component.name] = [offer.component.summary()]
+                entries[offer.component.name] = [description_of(offer.component)]
                 entries[offer.component.name] += [f"({settings})"] if settings else []
             blocks.append(Heading(f"{kind.capitalize()}s from {origin}"))
             blocks.append(_table(["name", "description (parameters)"], entries))
@@ -119,7 +120,7 @@ def _parameters(offer: Offer) -> list[dict[str, Any]]:
             "name": name,
             "required": field.is_required(),
             "default": _default(field),
-            "help": " ".join((field.description or "").split()),
+            "help": help_of(field),
         }
         for name, field in offer.component.model_fields.items()
     ]

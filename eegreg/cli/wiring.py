@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from eegreg.api.catalog import Catalog
 from eegreg.cli.output import show
-from eegreg.components.base import Parameters
+from eegreg.components.base import Parameters, help_of
 from eegreg.components.spec import format_value
 from eegreg.display import Result, command_line
 
@@ -125,7 +125,7 @@ def with_fields(
 def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     """Values stay text here: the model converts them, and words what is wrong with them."""
     flag = "--" + name.replace("_", "-")
-    text = " ".join((field.description or "").split())
+    text = help_of(field)
     if field.annotation is bool:
         flags = f"{flag}/--no-{flag[2:]}" if field.default is True else flag
         option = typer.Option(flags, help=text, rich_help_panel=panel, show_default=False)

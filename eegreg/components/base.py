@@ -4,9 +4,10 @@ import inspect
 import json
 import types
 import typing
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from eegreg.components.spec import Spec, format_spec, split_specs
 from eegreg.errors import EegregError, unknown
@@ -35,27 +36,6 @@ class Parameters(BaseModel):
             for key, value in values.items()
         }
 
-    @classmethod
-    def checked(cls, values: dict[str, Any], owner: str) -> Self:
-        """Build from a user's values, wording any fault as an `EegregError` about `owner`."""
-        by_folded = {name.casefold(): name for name in cls.model_fields}
-        matched = {}
-        for key, value in values.items():
-            name = key if key in cls.model_fields else by_folded.get(_fold(key))
-            if name is None and not by_folded:
-                raise EegregError(f"{owner} takes no parameters. Leave out {key!r}.")
-            if name is None:
-                raise unknown(f"{owner} parameter", key, cls.model_fields)
-            matched[name] = value
-        try:
-            return cls(**matched)
-        except ValidationError as error:
-            raise EegregError(_describe_faults(error, owner)) from error
-
-    def changed(self) -> dict[str, Any]:
-        """The fields that differ from their defaults, as JSON values."""
-        return self.model_dump(mode="json", exclude_defaults=True)
-
 
 class Component(Parameters):
     """A named unit of work. Its fields are its parameters and its docstring is its help."""
@@ -65,36 +45,74 @@ class Component(Parameters):
     version: ClassVar[int] = 1
     """Raise this when the same parameters start to give other results: stored ones are redone."""
 
-    @classmethod
-    def from_spec(cls, spec: Spec) -> Self:
-        """Build from parsed arguments, where those with no name fill the fields in order."""
-        fields = list(cls.model_fields)
-        if len(spec.positional) > len(fields):
-            raise EegregError(
-                f"Too many arguments for {cls.name}, which takes: {', '.join(fields) or 'none'}."
-            )
-        values = dict(zip(fields, spec.positional, strict=False))
-        if twice := values.keys() & spec.named.keys():
-            raise EegregError(f"{cls.name} got {min(twice)} twice. Give it once.")
-        return cls.checked(values | spec.named, cls.name)
-
-    @classmethod
-    def summary(cls) -> str:
-        """The first paragraph of the docstring, on one line."""
-        return " ".join(inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0].split())
-
     @property
     def spec(self) -> str:
         """The shortest SPEC that builds this component again."""
-        return format_spec(self.name, self.changed())
+        return format_spec(self.name, changed_fields(self))
 
-    @property
-    def stamp(self) -> str:
-        """All that decides this component's results: its name, version and every parameter."""
-        return json.dumps([self.name, self.version, self.model_dump(mode="json")], sort_keys=True)
+    def _beyond_fields(self) -> str:
+        """Whatever else decides its results, in words."""
+        return ""
 
 
-def _fold(key: str) -> str:
+# These are no methods, so that a plugin's fields may have any of their names.
+Model = TypeVar("Model", bound=Parameters)
+Built = TypeVar("Built", bound=Component)
+
+
+def from_values(model: type[Model], values: dict[str, Any], owner: str) -> Model:
+    """Build from a user's values, wording any fault as an `EegregError` about `owner`."""
+    by_folded = {name.casefold(): name for name in model.model_fields}
+    matched = {}
+    for key, value in values.items():
+        name = key if key in model.model_fields else by_folded.get(as_keyword(key))
+        if name is None and not by_folded:
+            raise EegregError(f"{owner} takes no parameters. Leave out {key!r}.")
+        if name is None:
+            raise unknown(f"{owner} parameter", key, model.model_fields)
+        matched[name] = value
+    try:
+        return model(**matched)
+    except ValidationError as error:
+        raise EegregError(_describe_faults(error, owner)) from error
+
+
+def from_spec(component: type[Built], spec: Spec) -> Built:
+    """Build from parsed arguments, where those with no name fill the fields in order."""
+    name, fields = component.name, list(component.model_fields)
+    if len(spec.positional) > len(fields):
+        raise EegregError(
+            f"Too many arguments for {name}, which takes: {', '.join(fields) or 'none'}."
+        )
+    values = dict(zip(fields, spec.positional, strict=False))
+    if twice := values.keys() & spec.named.keys():
+        raise EegregError(f"{name} got {min(twice)} twice. Give it once.")
+    return from_values(component, values | spec.named, name)
+
+
+def changed_fields(parameters: Parameters) -> dict[str, Any]:
+    """The fields that differ from their defaults, as JSON values."""
+    return parameters.model_dump(mode="json", exclude_defaults=True)
+
+
+def stamp_of(component: Component) -> str:
+    """All that decides a component's results: its name, version and every parameter."""
+    parts = [component.name, component.version, component.model_dump(mode="json")]
+    return json.dumps(parts, sort_keys=True) + component._beyond_fields()
+
+
+def description_of(component: type[Component]) -> str:
+    """The first paragraph of the docstring, on one line."""
+    return " ".join(inspect.cleandoc(component.__doc__ or "").split("\n\n")[0].split())
+
+
+def help_of(field: FieldInfo) -> str:
+    """A field's docstring, on one line."""
+    return " ".join((field.description or "").split())
+
+
+def as_keyword(key: str) -> str:
+    """A key as Python spells it: `cross_subject` for `Cross-Subject`."""
     return key.strip().casefold().replace("-", "_")
 
 

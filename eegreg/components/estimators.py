@@ -68,9 +68,8 @@ class OfferedEstimator(Classifier):
             estimator._validate_params()
         return self
 
-    @property
-    def stamp(self) -> str:
-        return super().stamp + _wording(self.template)
+    def _beyond_fields(self) -> str:
+        return _wording(self.template)
 
     def build(self, seed: int) -> Any:
         return _seeded_clone(self.template, seed, **dict(self))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eegreg.digests import file_digest, file_marks
-from eegreg.display import Block, Heading, Result, Rows, counted
+from eegreg.display import Block, Heading, Result, counted, table_of
 from eegreg.errors import listing
 from eegreg.progress import progress
 from eegreg.store import datasets, doubts, integrity
@@ -66,7 +66,7 @@ class Checkup(Result):
             ("duplicates", "Duplicated recordings", self.duplicates),
         ):
             if rows:
-                table = Rows.of([_shortened(row) for row in rows[:_MOST_SHOWN]])
+                table = table_of([_shortened(row) for row in rows[:_MOST_SHOWN]])
                 blocks += [Heading(title), table, *_rest(rows), _ADVICE[name]]
         if len(blocks) == 1:
             blocks.append("No lost or changed source, doubtful channel or duplicated recording.")

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegreg.components.base import stamp_of
 from eegreg.components.processing import Extractor
 from eegreg.components.reading import Source
 from eegreg.digests import digest_of, file_digest, file_marks
@@ -64,7 +65,9 @@ class Job:
         have = self.stored.extractions if self.stored else {}
         if FeatureSet(None) in have and not work.named:
             return {}
-        return {key: item for key, item in work.requested.items() if have.get(key) != item.stamp}
+        return {
+            key: item for key, item in work.requested.items() if have.get(key) != stamp_of(item)
+        }
 
     def looks_unchanged(self) -> bool:
         """Whether the stored recording still holds, judged without reading a file."""
@@ -168,7 +171,7 @@ def _tables(
     for windowing in dict.fromkeys(key.windowing for key in sets):
         keys = [key for key in sets if key.windowing == windowing]
         made = extract_tables(recording, [sets[key] for key in keys], windowing)
-        tables |= {key: (sets[key].stamp, table) for key, table in zip(keys, made, strict=True)}
+        tables |= {key: (stamp_of(sets[key]), table) for key, table in zip(keys, made, strict=True)}
     empty = [key.name for key, (_, table) in tables.items() if not table.features]
     if recording.trials and empty and (named or len(empty) == len(tables)):
         who = ", ".join(empty) if named else "the default extractors"

@@ -35,9 +35,10 @@ class MemoryReader(Reader):
         reader._source, reader._recording = Source(name, subject, (), session), recording
         return reader
 
-    def changed(self) -> dict[str, Any]:
+    @property
+    def spec(self) -> str:
         """The content belongs to one recording, and not to the identity of its dataset."""
-        return {}
+        return self.name
 
     def discover(self, path: Path) -> Iterable[Source]:
         return [self._source]

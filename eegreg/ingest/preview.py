@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from eegreg.display import Block, Heading, Result, Rows, counted
+from eegreg.display import Block, Heading, Result, counted, table_of
 from eegreg.errors import listing, warn
 from eegreg.ingest.discovery import discover
 from eegreg.ingest.jobs import Job, Work, run_job
@@ -39,7 +39,7 @@ class Preview(Result):
         trials = counted(sum(row["trials"] for row in self.recordings), "trial")
         blocks: list[Block] = [
             Heading(f"Would read {subjects} and {trials}. Nothing was stored."),
-            Rows.of(self.recordings),
+            table_of(self.recordings),
             Heading("Channels"),
             *(f"{kind}: {' '.join(names)}" for kind, names in self.channels.items()),
             Heading("Labels" if self.labels else "No labels"),

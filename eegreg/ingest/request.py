@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from eegreg.components.base import changed_fields, from_spec, from_values
 from eegreg.components.processing import Extractor, Step
 from eegreg.components.reading import Reader, Source
 from eegreg.components.spec import parse_spec, split_specs
@@ -21,11 +22,15 @@ Part = TypeVar("Part", Step, Extractor)
 def build_reader(reader: str | Reader, options: dict[str, Any]) -> Reader:
     """A reader from its SPEC, with `options` taking the place of the SPEC's own arguments."""
     if isinstance(reader, Reader):
-        built = reader.checked(reader.changed() | options, reader.name) if options else reader
+        built = (
+            from_values(type(reader), changed_fields(reader) | options, reader.name)
+            if options
+            else reader
+        )
     else:
         spec = parse_spec(reader)
         component = registry().offer("reader", spec.name).component
-        made = component.from_spec(replace(spec, named=spec.named | options))
+        made = from_spec(component, replace(spec, named=spec.named | options))
         assert isinstance(made, Reader)
         built = made
     # A worker has another current folder.

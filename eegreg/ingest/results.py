@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from eegreg.components.reading import Skipped
-from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
+from eegreg.display import Block, Command, Heading, Result, command_line, counted, table_of
 from eegreg.errors import EegregError, listing, warn
 from eegreg.store.connection import Store
 from eegreg.store.writer import Entry
@@ -96,7 +96,7 @@ class Ingested(Result):
             )
         if self.rejections:
             total = sum(row["rejected"] for row in self.rejections)
-            blocks += [Heading(f"{counted(total, 'trial')} rejected"), Rows.of(self.rejections)]
+            blocks += [Heading(f"{counted(total, 'trial')} rejected"), table_of(self.rejections)]
         if self.failures:
             blocks.append(f"Failed, and not stored: {listing(self.failures, most=100)}.")
         if self.labels:

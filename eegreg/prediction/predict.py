@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegreg.arrays import Floats, Integers
-from eegreg.display import Rows, counted
+from eegreg.display import counted, table_of
 from eegreg.errors import EegregError, listing, warn
 from eegreg.ingest.results import by_message
 from eegreg.parallel.workers import Workers
@@ -51,8 +51,8 @@ def predict(catalog: Path, recipe: Recipe, data: NewData, workers: Workers) -> P
         simulated=run.simulated,
         balanced_accuracy=run.balanced_accuracy,
         chance=run.chance,
-        trials=Rows.of(trials, _TRIAL_COLUMNS),
-        windows=Rows.of(windows, _WINDOW_COLUMNS),
+        trials=table_of(trials, _TRIAL_COLUMNS),
+        windows=table_of(windows, _WINDOW_COLUMNS),
         notes=notes,
         failures=failures,
     )

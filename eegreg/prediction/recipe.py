@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from eegreg.components.base import Component
+from eegreg.components.base import Component, from_spec, stamp_of
 from eegreg.components.estimators import EstimatorClassifier
 from eegreg.components.processing import Extractor
 from eegreg.components.spec import parse_spec
@@ -83,7 +83,7 @@ class Recipe:
         if same := [component for component in named if component.spec == spec]:
             return same[0]
         if named and not isinstance(named[0], EstimatorClassifier):
-            return named[0].from_spec(parsed)
+            return from_spec(type(named[0]), parsed)
         if parsed.name not in registry().names(base.kind):
             raise EegregError(
                 f"Run {self.run.run_id} needs the {base.kind} {spec}, which no plugin offers now. "
@@ -99,7 +99,7 @@ class Recipe:
             if key.extractor is None:
                 continue
             built[key] = self.build(Extractor, key.extractor)
-            if self.stamps.get(key) != {built[key].stamp}:
+            if self.stamps.get(key) != {stamp_of(built[key])}:
                 raise EegregError(
                     f"The stored values of {key.name} come from another version of its extractor, "
                     "so new ones would not match them. Run `eegreg extract` for it, and select "

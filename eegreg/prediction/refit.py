@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from eegreg.arrays import Floats, Integers
+from eegreg.components.base import from_values
 from eegreg.components.learning import Classifier
 from eegreg.errors import EegregError
 from eegreg.prediction.recipe import Recipe
@@ -34,7 +35,7 @@ class FinalModel:
 
 
 def settings_of(recipe: Recipe) -> Settings:
-    return Settings.checked(recipe.run.settings, f"Run {recipe.run.run_id}")
+    return from_values(Settings, recipe.run.settings, f"Run {recipe.run.run_id}")
 
 
 def refit(

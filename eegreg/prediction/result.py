@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from eegreg.display import Block, Heading, Result, Rows, counted
+from eegreg.display import Block, Heading, Result, Rows, counted, table_of
 from eegreg.errors import listing
 from eegreg.text.ids import natural_key
 
@@ -72,4 +72,4 @@ def readable(rows: Rows) -> Rows:
         for name in rows.columns
         if name == "predicted" or any(r[name] is not None and r[name] is not False for r in records)
     ]
-    return Rows.of(records, kept)
+    return table_of(records, kept)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from eegreg.display import Rows, cell_text, counted
+from eegreg.display import Rows, cell_text, counted, filled_table
 from eegreg.errors import listing
 from eegreg.reporting.facts import SCOPES
 from eegreg.reporting.figures.chart import Chart
@@ -70,7 +70,7 @@ def overview_table(runs: Sequence[Run]) -> Rows:
         for question, named in _by_question(runs).items()
         for name, run in named.items()
     ]
-    return Rows.of(records, [key for key in records[0] if any(row[key] for row in records)])
+    return filled_table(records)
 
 
 def headline(runs: Sequence[Run]) -> str:

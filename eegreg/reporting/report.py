@@ -11,7 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from eegreg.display import Block, Command, Heading, Result, Rows, counted
+from eegreg.display import Block, Command, Heading, Result, counted, table_of
 from eegreg.errors import EegregError, listing, unknown
 from eegreg.regions import Scheme, load_scheme
 from eegreg.reporting import finding, overview
@@ -219,7 +219,7 @@ def _overview_parts(store: Store, runs: Sequence[Run], has_lead: bool) -> Iterat
     for title, comparison, chart in groups:
         table = comparison.table()
         # The names already hold the runs' numbers.
-        table = Rows.of(list(table), [column for column in table.columns if column != "run"])
+        table = table_of(list(table), [column for column in table.columns if column != "run"])
         if all_alike:
             compared_parts = [chart, table, _COMPARISON_KEY]
         else:

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from eegreg.arrays import Floats
-from eegreg.display import Block, Command, Heading, Rows, command_line, counted
+from eegreg.display import (
+    Block,
+    Command,
+    Heading,
+    Rows,
+    command_line,
+    counted,
+    filled_table,
+    table_of,
+)
 from eegreg.errors import listing
 from eegreg.regions import Scheme
 from eegreg.reporting import enrichment
@@ -73,7 +82,7 @@ class Summary(Rows):
             }
             for row in self
         ]
-        return Rows.of(records, [key for key, text in records[0].items() if text is not None])
+        return filled_table(records)
 
     def overview(self) -> Rows:
         """The table for a paper."""
@@ -213,7 +222,7 @@ def summarize(store: Store, run: Run, by: Sequence[str], scheme: Scheme) -> Summ
     test = _test_of(run) if len(rows) > 1 else None
     for row, p_value in zip(rows, _p_values(store, run, cells, rows, test), strict=True):
         row["p_value"] = p_value
-    table = Rows.of(rows, [*cells.keys, *_FIGURES])
+    table = table_of(rows, [*cells.keys, *_FIGURES])
     return Summary(table.columns, table.rows, run, cells.levels, test, sql)
 
 

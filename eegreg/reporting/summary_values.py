@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegreg.arrays import Floats
-from eegreg.display import Block, Heading, Rows, counted
+from eegreg.display import Block, Heading, Rows, counted, table_of
 from eegreg.errors import listing
 from eegreg.regions import UNASSIGNED, Scheme
 from eegreg.reporting.contrasts import Sample, contrast
@@ -163,7 +163,7 @@ def compare_values(store: Store, samples: Samples, by: Sequence[str], scheme: Sc
         f"{' (simulated data)' * samples.simulated}: {counted(subjects, 'subject')}, "
         f"{counted(len(samples.trials), 'trial')}"
     )
-    table = Rows.of(records)
+    table = table_of(records)
     return Values(table.columns, table.rows, title, keys, samples.simulated, notes)
 
 

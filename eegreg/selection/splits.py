@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, PositiveInt
 
 from eegreg.arrays import Integers, Mask
-from eegreg.components.base import Component
+from eegreg.components.base import Component, from_spec
 from eegreg.components.spec import parse_spec
 from eegreg.errors import unknown
 
@@ -198,7 +198,7 @@ def build_scheme(spec: str | None, cross_subject: bool) -> tuple[Scheme, Scope]:
     parsed = parse_spec(spec or ("subject" if cross_subject else "kfold"))
     if parsed.name.casefold() not in SCHEMES:
         raise unknown("--cv scheme", parsed.name, SCHEMES)
-    scheme = SCHEMES[parsed.name.casefold()].from_spec(parsed)
+    scheme = from_spec(SCHEMES[parsed.name.casefold()], parsed)
     return scheme, scheme.scopes[cross_subject]
 
 

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveInt
 
+from eegreg.components.base import from_spec
 from eegreg.components.spec import parse_spec
-from eegreg.display import Block
+from eegreg.display import Block, filled_table
 from eegreg.errors import EegregError, listing, unknown
 from eegreg.selection.comparison import compare_runs, paired_test
 from eegreg.selection.run import Run
 from eegreg.selection.runner import Request
 from eegreg.selection.splits import build_scheme
 from eegreg.store.connection import reading
-from eegreg.studies.result import Table, figure, filled, span
+from eegreg.studies.result import Table, figure, span
 from eegreg.studies.tables import ClassMeans, Commands, Kind, Labelled, Selections, name_of
 from eegreg.text.ids import natural_key
 
@@ -68,7 +69,9 @@ class Compare(Kind):
             shown += pairs[: len(group) - 1] if many else pairs
             verdicts.append(f"{name}{': ' * bool(name)}{comparison.verdict}")
         legend = "The difference is in nested balanced accuracy; Cohen's d is its mean over its SD."
-        return self.table(rows, filled([_pair_text(pair) for pair in shown]), legend, *verdicts)
+        return self.table(
+            rows, filled_table([_pair_text(pair) for pair in shown]), legend, *verdicts
+        )
 
 
 class Confidence(Kind):
@@ -86,7 +89,7 @@ class Confidence(Kind):
             r, interval = run.confidence_correlation, run.intervals.get("confidence_correlation")
             rows.append({"run_id": run.run_id, "r": r, "interval": interval})
             records.append({**labels, "r": figure(r, "+.2f"), "95% interval": span(interval)})
-        return self.table(rows, filled(records))
+        return self.table(rows, filled_table(records))
 
 
 class Curve(Kind):
@@ -112,7 +115,7 @@ class Curve(Kind):
                 removed, left = run.n_features - point["features"], point["features"]
                 record = points.setdefault((removed, left), {"removed": removed, "left": left})
                 record[name_of(labels) or "accuracy"] = _accuracies(point)
-        table = filled([points[key] for key in sorted(points)])
+        table = filled_table([points[key] for key in sorted(points)])
         return self.table(rows, table, *_brackets(runs))
 
 
@@ -137,7 +140,7 @@ class Features(Kind):
             for labels, _, item in chosen
         ]
         rows = [{"run_id": run.run_id, **item} for _, run, item in chosen]
-        return self.table(rows, filled(records))
+        return self.table(rows, filled_table(records))
 
 
 class Sharing(Kind):
@@ -174,7 +177,9 @@ class Sharing(Kind):
             "Features in the selections made on all of each person's trials. In brackets, the "
             "number expected if everyone chose at random."
         )
-        return self.table(rows, filled([records[n] for n in sorted(records)]), legend, *leaders)
+        return self.table(
+            rows, filled_table([records[n] for n in sorted(records)]), legend, *leaders
+        )
 
 
 class Subjects(Kind):
@@ -190,7 +195,7 @@ class Subjects(Kind):
                 record = records.setdefault(own["subject"], {"subject": own["subject"]})
                 record[name_of(labels) or "accuracy"] = _accuracies(own)
         rows = [{"run_id": run.run_id, **own} for _, run in runs for own in run.subjects]
-        table = filled([records[subject] for subject in sorted(records, key=natural_key)])
+        table = filled_table([records[subject] for subject in sorted(records, key=natural_key)])
         return self.table(rows, table, *_brackets(runs))
 
 
@@ -204,7 +209,7 @@ def build_kind(spec: str, folder: Path) -> Kind:
     parsed = parse_spec(spec)
     if parsed.name.casefold() not in KINDS:
         raise unknown("table", parsed.name, KINDS)
-    return KINDS[parsed.name.casefold()].from_spec(parsed).beside(folder)
+    return from_spec(KINDS[parsed.name.casefold()], parsed).beside(folder)
 
 
 def _as_published(runs: dict[str, Run], pair: dict[str, Any]) -> dict[str, float | None]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from eegreg.components.base import changed_fields, from_spec, from_values
 from eegreg.components.reading import Reader
 from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError, listing, unknown
@@ -74,7 +75,7 @@ class Plan:
 
 def plan_study(path: Path, changes: Changes) -> Plan:
     recipe = read_recipe(path)
-    Settings.checked(changes.of_runs(), "study")
+    from_values(Settings, changes.of_runs(), "study")
     with located(path, "[ingest]"):
         ingest, options = split(Ingest, recipe.ingest, "ingest")
         reader = _own_reader(ingest.reader, options, path.parent)
@@ -98,11 +99,11 @@ def plan_study(path: Path, changes: Changes) -> Plan:
     datasets = {} if recipe.datasets else only
     for name, own in recipe.datasets.items():
         with located(path, f"[datasets.{name}]"):
-            processing = Processing.checked(own, "dataset")
+            processing = from_values(Processing, own, "dataset")
             datasets[name] = planned(name, ingest.then(processing))
     with located(path, "[select]"):
         shared = folded(recipe.select)
-        Settings.checked(shared, "select")
+        from_values(Settings, shared, "select")
     parts = []
     for number, values in enumerate(recipe.runs, start=1):
         title = values.get("title")
@@ -123,7 +124,7 @@ def _own_reader(spec: str, options: dict[str, Any], folder: Path) -> Reader:
     parsed = parse_spec(spec)
     component = registry().offer("reader", parsed.name).component
     _require_known(options, [*Ingest.model_fields, *component.model_fields], "key")
-    written = component.from_spec(replace(parsed, named=parsed.named | options))
+    written = from_spec(component, replace(parsed, named=parsed.named | options))
     files = {key: folder / path.expanduser() for key, path in written if isinstance(path, Path)}
     return request.build_reader(spec, options | files)
 
@@ -138,7 +139,7 @@ def _changed_reader(own: Reader, changes: Changes) -> Reader:
         if value is True and fields[name].annotation is not bool:
             raise EegregError(f"--{name.replace('_', '-')} needs a value. Give one after it.")
     in_spec = {*folded(spec.named), *list(fields)[: len(spec.positional)]}
-    kept = {k: v for k, v in own.changed().items() if k in fields and k not in in_spec}
+    kept = {k: v for k, v in changed_fields(own).items() if k in fields and k not in in_spec}
     return request.build_reader(changes.reader or own.name, kept | options)
 
 
@@ -165,7 +166,7 @@ def _part(
     for names in combinations:
         labels = dict(zip(each, names, strict=True))
         chosen = {key: each[key][name] for key, name in labels.items()}
-        settings = Settings.checked({**shared, **options, **chosen, **changed}, "select")
+        settings = from_values(Settings, {**shared, **options, **chosen, **changed}, "select")
         asked = Request.of(settings)
         scope = build_scheme(settings.cv, settings.cross_subject)[1]
         require_poolable(settings, asked.procedure, scope)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from eegreg.components.base import Parameters
+from eegreg.components.base import Parameters, as_keyword, from_values
 from eegreg.display import Rows
 from eegreg.errors import EegregError, unknown
 from eegreg.shipped import shipped_files
@@ -89,7 +89,7 @@ def read_recipe(path: Path) -> Recipe:
             )
         if isinstance(sections["runs"], dict):
             raise EegregError("[runs] needs double brackets. Start each entry with [[runs]].")
-        return Recipe.checked(sections, "recipe")
+        return from_values(Recipe, sections, "recipe")
 
 
 def list_studies() -> Rows:
@@ -105,7 +105,7 @@ def folded(values: Mapping[str, Any]) -> dict[str, Any]:
     """The same with keys spelt as Python's keywords are, so that `cross-subject` is understood."""
     result: dict[str, Any] = {}
     for key, value in values.items():
-        name = key.strip().casefold().replace("-", "_")
+        name = as_keyword(key)
         if name in result:
             raise EegregError(f"{name} is given twice. Give it once.")
         result[name] = value
@@ -116,7 +116,7 @@ def split(form: type[Form], values: Mapping[str, Any], owner: str) -> tuple[Form
     """The values that are fields of `form`, checked, and the rest."""
     rest = folded(values)
     own = {name: rest.pop(name) for name in form.model_fields if name in rest}
-    return form.checked(own, owner), rest
+    return from_values(form, own, owner), rest
 
 
 @contextmanager

@@ -1,10 +1,19 @@
 """A finished study, and how it reads."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
+from eegreg.display import (
+    Block,
+    Command,
+    Heading,
+    Result,
+    Rows,
+    command_line,
+    counted,
+    filled_table,
+)
 from eegreg.errors import listing
 from eegreg.ingest.results import Ingested
 from eegreg.selection.run import Run
@@ -119,7 +128,7 @@ class Part:
                     "evidence": "yes" if run.is_evidence else "no",
                 }
                 records.append(attempt.labels | scores)
-        return filled(records)
+        return filled_table(records)
 
     def _notes(self) -> dict[str, str]:
         return self._grouped(
@@ -237,12 +246,6 @@ def figure(value: float | None, form: str = ".3f") -> str | None:
 
 def span(interval: Sequence[float] | None) -> str | None:
     return "{:.2f} to {:.2f}".format(*interval) if interval else None
-
-
-def filled(records: Sequence[Mapping[str, Any]]) -> Rows:
-    """A table without the columns that are empty throughout."""
-    keys = dict.fromkeys(key for record in records for key in record)
-    return Rows.of(records, [k for k in keys if any(r.get(k) is not None for r in records)])
 
 
 def _some(names: Sequence[str], most: int = 4) -> str:

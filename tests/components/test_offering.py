@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 
 import eegreg
 from eegreg import EegregError
+from eegreg.components.base import description_of, from_spec, stamp_of
 from eegreg.components.offering import offered_classes
 from eegreg.components.spec import parse_spec
 
@@ -33,29 +34,29 @@ def test_one_class_or_several():
 def test_an_instance_gives_its_values_as_defaults():
     (offered,) = offered_classes(Column(row=3), "selector")
     assert (offered().row, offered().spec, Column().row) == (3, "column", 1)
-    assert offered().stamp == Column(row=3).stamp
-    assert (offered.summary(), offered.model_fields["row"].description) == (
+    assert stamp_of(offered()) == stamp_of(Column(row=3))
+    assert (description_of(offered), offered.model_fields["row"].description) == (
         "The values of one row.",
         "Which.",
     )
     assert pickle.loads(cloudpickle.dumps(offered())).row == 3
     with pytest.raises(EegregError, match="greater than 0"):
-        offered.from_spec(parse_spec("column(0)"))
+        from_spec(offered, parse_spec("column(0)"))
 
 
 def test_an_estimator_has_its_parameters_in_a_spec():
     (trees,) = offered_classes(ExtraTreesClassifier(n_estimators=7), "classifier")
-    built = trees.from_spec(parse_spec(f"{trees.name}(ccp_alpha=1e-3)")).build(seed=5)
+    built = from_spec(trees, parse_spec(f"{trees.name}(ccp_alpha=1e-3)")).build(seed=5)
     assert trees.name == "extratreesclassifier"
     assert (built.n_estimators, built.ccp_alpha, built.random_state) == (7, 0.001, 5)
     with pytest.raises(EegregError, match="'criterion' parameter"):
-        trees.from_spec(parse_spec("x(criterion=best)"))
+        from_spec(trees, parse_spec("x(criterion=best)"))
 
 
 def test_a_pipeline_is_one_classifier_whose_parts_count_in_its_identity():
     pipelines = [make_pipeline(StandardScaler(), RidgeClassifier(alpha)) for alpha in (1, 2)]
     (first,), (second,) = (offered_classes(pipeline, "classifier") for pipeline in pipelines)
-    assert first().stamp != second().stamp
+    assert stamp_of(first()) != stamp_of(second())
     assert second().build(3)[-1].random_state == 3
 
 

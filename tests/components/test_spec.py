@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegreg import EegregError
+from eegreg.components.base import from_spec
 from eegreg.components.spec import Spec, format_spec, parse_spec, split_specs
 from eegreg.registry import KINDS, registry
 
@@ -73,7 +74,7 @@ def test_any_value_builds_a_component_whose_spec_holds_or_is_refused(data, value
     component = data.draw(st.sampled_from([each for each in offered if each.model_fields]))
     field = data.draw(st.sampled_from(list(component.model_fields)))
     try:
-        built = component.from_spec(parse_spec(format_spec(component.name, {field: value})))
+        built = from_spec(component, parse_spec(format_spec(component.name, {field: value})))
     except EegregError:
         return
-    assert component.from_spec(parse_spec(built.spec)) == built
+    assert from_spec(component, parse_spec(built.spec)) == built

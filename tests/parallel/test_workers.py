@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from eegreg import EegregError, Extractor
+from eegreg.components.base import stamp_of
 from eegreg.parallel import workers
 from eegreg.parallel.parcel import Parcel
 from eegreg.parallel.workers import Workers
@@ -71,7 +72,7 @@ def test_a_plugin_file_need_not_exist_on_the_worker(cli, tmp_path):
     parcel = Parcel.pack(len, extractor, [extractor])
     plugin.unlink()
     del sys.modules[type(extractor).__module__]
-    assert parcel.unpack()[1].stamp == extractor.stamp
+    assert parcel.unpack()[1].stamp == stamp_of(extractor)
 
 
 @pytest.mark.parametrize("name", ["eegreg", "hjorth"])

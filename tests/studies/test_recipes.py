@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegreg import EegregError
+from eegreg.components.base import changed_fields
 from eegreg.studies.plan import Changes, plan_study
 
 INGEST = '[ingest]\nreader = "files"\nevents = "a,b"\ntmax = 1\n'
@@ -101,7 +102,7 @@ def test_a_dataset_adds_steps_and_replaces_extractors(tmp_path):
 def test_another_reader_keeps_the_options_that_it_has(tmp_path):
     text = INGEST + "pattern = '{subject}.edf'\n" + RUN
     bids = plan(tmp_path, text, reader="bids(tmax=2)", options={"tmin": "-1"}).reader
-    assert bids.changed() == {"events": {"a": "a", "b": "b"}, "tmin": -1, "tmax": 2}
+    assert changed_fields(bids) == {"events": {"a": "a", "b": "b"}, "tmin": -1, "tmax": 2}
     assert plan(tmp_path, text, reader="deap").reader.spec == "deap"
 
 

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import cloudpickle
 import numpy as np
 
-from eegreg.components.base import Component
+from eegreg.components.base import Component, description_of, from_spec, stamp_of
 from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError
 from eegreg.registry import cause_of
@@ -61,9 +61,11 @@ class Probe(ABC, Generic[Checked]):
 
     def declaration(self) -> None:
         own = type(self.component)
-        require(own.summary(), "It has no docstring. Write one line, which becomes its help.")
+        require(description_of(own), "It has no docstring. Write one line, which becomes its help.")
         try:
-            same = own.from_spec(parse_spec(self.component.spec)).stamp == self.component.stamp
+            same = stamp_of(from_spec(own, parse_spec(self.component.spec))) == stamp_of(
+                self.component
+            )
         except (EegregError, ValueError):
             same = False
         require(

@@ -15,7 +15,7 @@ from eegreg.authoring.conformance.probe import Probe, Rule, Violation
 from eegreg.authoring.conformance.readers import ReaderProbe
 from eegreg.authoring.conformance.signals import ExtractorProbe, StepProbe
 from eegreg.authoring.listing import find_offers
-from eegreg.components.base import Component
+from eegreg.components.base import Component, from_spec, from_values
 from eegreg.components.learning import Classifier, Selector
 from eegreg.components.offering import component_class
 from eegreg.components.processing import Extractor, Step
@@ -151,17 +151,17 @@ def _components(target: Any, kind: str | None) -> list[Component]:
     if not (spec.positional or spec.named):
         return [_example(each) for each in classes]
     fitting = [each for each in classes if spec.named.keys() <= each.model_fields.keys()]
-    return [each.from_spec(spec) for each in fitting or classes]
+    return [from_spec(each, spec) for each in fitting or classes]
 
 
 def _example(component: type[Component]) -> Component:
     """The component with its defaults or, where those do not suffice, its fields' examples."""
     with contextlib.suppress(EegregError):
-        return component.checked({}, component.name)
+        return from_values(component, {}, component.name)
     fields = component.model_fields.items()
     try:
         values = {name: field.examples[0] for name, field in fields if field.examples}
-        return component.checked(values, component.name)
+        return from_values(component, values, component.name)
     except EegregError as error:
         raise EegregError(
             f"{error} Check it with values, as in '{component.name}(key=value)', or give its "
