@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from eegreg import EegregError, warn
+from eegreg_builtin.readers.entry import Entry
 from eegreg_builtin.readers.generic.limits import check_size, companion
+from eegreg_builtin.readers.matlab import check_variables
 
 _BRAINVISION_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_HDF5_MATLAB = b"MATLAB 7.3"
 _MOST_HEADER_BYTES = 2**24
 
 
@@ -84,14 +87,15 @@ class EeglabHeader(NamedTuple):
 def eeglab_header(path: Path, root: Path) -> EeglabHeader:
     from scipy.io import loadmat
 
+    with path.open("rb") as file:
+        if file.read(len(_HDF5_MATLAB)) == _HDF5_MATLAB:
+            raise EegregError(
+                f"{path} is in MATLAB's 7.3 format. In EEGLAB's preferences, turn off saving in "
+                "that format, and save it again."
+            )
+    check_variables(Entry(path))
     wanted = ["EEG", "data", "nbchan", "pnts", "trials"]
-    try:
-        fields = loadmat(path, variable_names=wanted, simplify_cells=True, appendmat=False)
-    except NotImplementedError as error:
-        raise EegregError(
-            f"{path} is in MATLAB's 7.3 format. In EEGLAB's preferences, turn off saving in that "
-            "format, and save it again."
-        ) from error
+    fields = loadmat(path, variable_names=wanted, simplify_cells=True, appendmat=False)
     while "EEG" in fields:
         fields = fields["EEG"]
     n_channels, points, trials = (int(fields.get(key, 1)) for key in wanted[2:])

@@ -11,8 +11,8 @@ from typing import IO
 import numpy as np
 
 from eegreg import Floats, Integers, canonical_site
+from eegreg_builtin.readers.entry import Entry
 from eegreg_builtin.readers.generic.units import MICROVOLTS
-from eegreg_builtin.readers.published.entry import Entry
 
 _CHUNK = 2**22
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

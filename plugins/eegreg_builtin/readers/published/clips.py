@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eegreg import Channel, Floats, Recording, Trial, warn
-from eegreg_builtin.readers.published.entry import Entry
+from eegreg_builtin.readers.entry import Entry
 
 Labels = Mapping[str, float | str]
 Scales = Mapping[str, tuple[float, float]]

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Literal
 
 from eegreg import EegregError, Floats, Reader, Recording, Skipped, Source, warn
-from eegreg_builtin.readers.published import caps, deap_ratings, matlab
+from eegreg_builtin.readers import matlab
+from eegreg_builtin.readers.entry import Entry, entries_of, source_of
+from eegreg_builtin.readers.published import caps, deap_ratings
 from eegreg_builtin.readers.published.clips import Clip, assemble
 from eegreg_builtin.readers.published.deap_original import load_original
 from eegreg_builtin.readers.published.deap_ratings import RATINGS, SCALES, TABLE_SCALES
-from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
 from eegreg_builtin.readers.published.listing import Listing
 from eegreg_builtin.readers.published.pickles import load_arrays
 

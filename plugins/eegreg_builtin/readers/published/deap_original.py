@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from eegreg import EegregError, Floats, Integers, Recording, Trial, warn
+from eegreg_builtin.readers.entry import Entry
 from eegreg_builtin.readers.published import caps
 from eegreg_builtin.readers.published.biosemi import Bdf, open_bdf
 from eegreg_builtin.readers.published.clips import on_scale
@@ -15,7 +16,6 @@ from eegreg_builtin.readers.published.deap_ratings import (
     participant_number,
     viewings_of,
 )
-from eegreg_builtin.readers.published.entry import Entry
 
 _VIDEO_STARTS, _VIDEO_ENDS = 4, 5
 _VIDEO_SECONDS, _FIXATION_SECONDS, _MARGIN_SECONDS = 60, 5, 30

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegreg import EegregError, Floats, Table, read_table, warn
-from eegreg_builtin.readers.published.entry import Entry
+from eegreg_builtin.readers.entry import Entry
 
 RATINGS = ("valence", "arousal", "dominance", "liking")
 SCALES = dict.fromkeys(RATINGS, (1.0, 9.0))

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from eegreg import Channel, Floats, Reader, Recording, Skipped, Source, warn
+from eegreg_builtin.readers.entry import entries_of, source_of
 from eegreg_builtin.readers.published import caps
 from eegreg_builtin.readers.published.clips import Clip, assemble
-from eegreg_builtin.readers.published.entry import entries_of, source_of
 from eegreg_builtin.readers.published.listing import Listing
 from eegreg_builtin.readers.published.pickles import load_arrays
 

@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 
 from eegreg import Floats, Reader, Recording, Skipped, Source, read_table, warn
-from eegreg_builtin.readers.published import caps, matlab
+from eegreg_builtin.readers import matlab
+from eegreg_builtin.readers.entry import Entry, entries_of, source_of
+from eegreg_builtin.readers.published import caps
 from eegreg_builtin.readers.published.clips import Clip, assemble
-from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
 from eegreg_builtin.readers.published.listing import Listing
 
 _SFREQ, _SAMPLES = 128, 38_252

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from eegreg import EegregError, Skipped
-from eegreg_builtin.readers.published.entry import Entry
+from eegreg_builtin.readers.entry import Entry
 
 _COMPARED_BYTES = 2**16
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from eegreg import Channel, EegregError, Reader, Recording, Skipped, Source, Trial, warn
+from eegreg_builtin.readers.entry import Entry, entries_of, source_of
 from eegreg_builtin.readers.published import caps
 from eegreg_builtin.readers.published.biosemi import Bdf, open_bdf
 from eegreg_builtin.readers.published.clips import Labels, on_scale
-from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
 from eegreg_builtin.readers.published.listing import Listing
 
 _RATINGS = {

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from eegreg import EegregError, Floats, Reader, Recording, Skipped, Source, warn
-from eegreg_builtin.readers.published import caps, matlab
+from eegreg_builtin.readers import matlab
+from eegreg_builtin.readers.entry import Entry, entries_of, source_of
+from eegreg_builtin.readers.published import caps
 from eegreg_builtin.readers.published.clips import Clip, assemble
-from eegreg_builtin.readers.published.entry import Entry, entries_of, source_of
 from eegreg_builtin.readers.published.listing import Listing
 
 _SFREQ = 200

@@ -6,7 +6,8 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
+from scipy.sparse import csc_array
 
 from eegreg import EegregError, EegregWarning, Skipped
 from eegreg_builtin.readers.generic.files import Files
@@ -223,6 +224,19 @@ def test_huge_claims_are_refused(tmp_path):
     for name in ("a.edf", "a.set"):
         with pytest.raises(EegregError, match="The limits are"):
             load(tmp_path / name)
+
+
+def test_eeglab_files_are_checked_before_scipy_allocates_for_them(tmp_path):
+    fields = {
+        key: value for key, value in loadmat(export(tmp_path / "a.set")).items() if key[0] != "_"
+    }
+    extra = {"cells": np.full((1, 77), 1.0, dtype=object), "sparse": csc_array(np.eye(3))}
+    savemat(path := tmp_path / "a.set", fields | {"etc": extra}, appendmat=False)
+    np.testing.assert_allclose(load(path).segments[0][0], WAVE, atol=0.01)
+    shape, claim = struct.pack("<ii", 1, 77), struct.pack("<ii", 2**20, 2**20)
+    path.write_bytes(path.read_bytes().replace(shape, claim))
+    with pytest.raises(EegregError, match="claims more than the limit"):
+        load(path)
 
 
 def test_gdf(tmp_path):

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from eegreg import EegregError
+from eegreg_builtin.readers.entry import Entry
 from eegreg_builtin.readers.published import biosemi
 from eegreg_builtin.readers.published.biosemi import open_bdf
-from eegreg_builtin.readers.published.entry import Entry
 from tests.builtin.readers.published.layouts import write_bdf
 
 VALUES = np.random.default_rng(0).integers(-(2**23), 2**23, (3, 80))

@@ -145,7 +145,7 @@ def test_damaged_archives(tmp_path):
 
 def test_a_member_over_the_limit_is_refused(tmp_path, monkeypatch):
     write_dat(tmp_path / "s01.dat")
-    monkeypatch.setattr("eegreg_builtin.readers.published.entry.MOST_BYTES", 100_000)
+    monkeypatch.setattr("eegreg_builtin.readers.entry.MOST_BYTES", 100_000)
     with pytest.raises(EegregError, match="limit"):
         load_one(Deap(), zipped(tmp_path, tmp_path / "a.zip"))
 

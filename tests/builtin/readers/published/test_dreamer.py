@@ -3,7 +3,8 @@ import pytest
 from scipy.io import savemat
 
 from eegreg import EegregError, EegregWarning
-from eegreg_builtin.readers.published import Dreamer, matlab
+from eegreg_builtin.readers import matlab
+from eegreg_builtin.readers.published import Dreamer
 from tests.builtin.readers.published.layouts import (
     EMOTIV,
     at_onset,

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from eegreg import EegregError
-from eegreg_builtin.readers.published.entry import Entry
+from eegreg_builtin.readers.entry import Entry
 from eegreg_builtin.readers.published.pickles import load_arrays
 from tests.builtin.readers.published.layouts import deap_arrays, write_dat, zipped
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegreg import EegregError
-from eegreg_builtin.readers.published.entry import Entry
-from eegreg_builtin.readers.published.matlab import load_variables
+from eegreg_builtin.readers.entry import Entry
+from eegreg_builtin.readers.matlab import load_variables
 from tests.builtin.readers.published.layouts import cell
 
 NESTED = {"a": {"b": cell([np.eye(3), "text", np.uint8(4), np.empty((0, 0))]), "c": 2.5}, "d": 1j}

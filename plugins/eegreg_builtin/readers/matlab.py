@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from eegreg import EegregError, Floats
-from eegreg_builtin.readers.published.entry import Entry
+from eegreg_builtin.readers.entry import Entry
 
 _HEADER_BYTES, _CHUNK, _MOST_DEPTH = 128, 2**20, 16
 _MATRIX, _COMPRESSED = 14, 15
@@ -63,6 +63,8 @@ class Cursor:
         if size == 0:
             return Head("", _CELL, 0, (), False, stop)
         flags, _ = self._numbers("II", self._element(stop))
+        if flags & 0xFF not in (*_PLAIN_CLASSES, _CELL, _STRUCT):
+            return Head("", flags & 0xFF, 0, (), False, stop)
         sizes = self._element(stop)
         shape = self._numbers(f"{len(sizes) // 4}I", sizes)
         name = self._element(stop).decode("latin-1")
@@ -90,7 +92,7 @@ class Cursor:
             file.writelines([preamble, tag])
             file.writelines(self._chunks(size))
             checker = Cursor(self.entry, file, self.order, len(preamble), 0)
-            name = checker._check(0).name
+            name = checker.check().name
             return name, loadmat(file)["x"][0, 0]
 
     def skip_to(self, position: int) -> None:
@@ -109,9 +111,10 @@ class Cursor:
             if self._inflate(self._inflater, 1):
                 raise ValueError("a variable is longer than it says")
 
-    def _check(self, depth: int) -> Head:
+    def check(self, depth: int = 0, *, objects: bool = False) -> Head:
+        """Pass over the array here. Objects and sparse arrays are refused unless `objects`."""
         head = self.head()
-        self.entry.check_claim(8 * head.count)
+        self.entry.check_claim(max(8 * head.count, head.stop))
         if depth > _MOST_DEPTH or head.count > head.stop:
             raise ValueError("an array has an impossible shape")
         if head.array_class in _PLAIN_CLASSES:
@@ -119,7 +122,9 @@ class Cursor:
                 self._element(head.stop, keep=False)
         elif head.array_class in (_CELL, _STRUCT):
             for _ in range(head.count * (len(head.fields) if head.array_class == _STRUCT else 1)):
-                self._check(depth + 1)
+                self.check(depth + 1, objects=objects)
+        elif objects:
+            self.skip_to(head.stop)
         else:
             raise self.entry.unexpected("a MATLAB object or sparse array", "plain arrays")
         if self.position != head.stop:
@@ -193,6 +198,13 @@ def cursors(entry: Entry, stream: IO[bytes], size: int) -> Iterator[Cursor]:
         is_packed = kind == _COMPRESSED
         yield Cursor(entry, stream, order, at + 8 * is_packed, length * is_packed)
         at += 8 + length
+
+
+def check_variables(entry: Entry) -> None:
+    """Refuse a .mat file that is not safe to hand to a library which loads it with SciPy."""
+    with entry.open() as (stream, size):
+        for cursor in cursors(entry, stream, size):
+            cursor.check(objects=True)
 
 
 def load_variables(entry: Entry) -> dict[str, Any]:

@@ -107,7 +107,7 @@ class Entry:
         if size > MOST_BYTES:
             raise EegregError(
                 f"{self} claims more than the limit of {MOST_BYTES // 2**30} GiB, which is far "
-                "more than a file of this dataset holds. Download or copy it again."
+                "more than a real recording holds. Download or copy it again."
             )
 
 
