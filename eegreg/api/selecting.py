@@ -49,32 +49,16 @@ class Selecting(CatalogFile):
 
         A set is what `features` takes, with `+` between several. Equal stored runs are reused.
         """
-        from eegreg.registry import registry
-        from eegreg.selection.comparison import compare_runs
-        from eegreg.store.connection import reading
+        from eegreg.parallel.workers import Workers
+        from eegreg.selection.contest import Contest
 
-        listed = as_list(methods) if isinstance(methods, str) else list(methods)
-        listed = list(registry().names("selector")) if listed == ["all"] else listed
         if sets and options.get("features"):
             raise EegregError("--sets takes the place of --features. Give one of the two.")
-        requests = {}
-        for method in listed:
-            for features in as_list(sets) or [""]:
-                own = {"features": features.split("+")} if features else {}
-                request = _request(method, {**options, **own})
-                parts = [request.settings.method] * (len(listed) > 1) + [features]
-                requests[" on ".join(filter(None, parts))] = request
-        if len(requests) < 2:
-            raise EegregError(
-                "There is nothing to compare. Name two or more with --methods rf,anova or with "
-                "--sets all,eeg,non-eeg."
-            )
-        runs = {
-            name: self._do(request, jobs, scheduler, reuse=True)
-            for name, request in requests.items()
-        }
-        with reading(self.path) as store:
-            return compare_runs(store, runs)
+        listed = as_list(methods) if isinstance(methods, str) else list(methods)
+        contest = Contest(
+            listed, as_list(sets), lambda method, own: _request(method, {**options, **own})
+        )
+        return contest.hold(self.path, Workers(jobs, scheduler))
 
     def electrodes(
         self,
@@ -124,21 +108,21 @@ class Selecting(CatalogFile):
         )
 
     def _samples(self, options: Mapping[str, Any]) -> Samples:
+        from eegreg.components.base import from_values
         from eegreg.selection.samples import load_samples
         from eegreg.selection.settings import DataSettings
 
-        return load_samples(self.path, DataSettings.checked(dict(options), "matrix"))
+        return load_samples(self.path, from_values(DataSettings, dict(options), "matrix"))
 
-    def _do(
-        self, request: Request, jobs: int | None, scheduler: str | None, reuse: bool = False
-    ) -> Run:
+    def _do(self, request: Request, jobs: int | None, scheduler: str | None) -> Run:
         from eegreg.parallel.workers import Workers
         from eegreg.selection.runner import select
 
-        return select(self.path, request, Workers(jobs, scheduler), reuse)
+        return select(self.path, request, Workers(jobs, scheduler))
 
 
 def _request(method: str | Selector, options: Mapping[str, Any]) -> Request:
+    from eegreg.components.base import from_values
     from eegreg.components.estimators import EstimatorClassifier, is_estimator
     from eegreg.components.learning import Classifier, Selector
     from eegreg.registry import registry
@@ -156,4 +140,4 @@ def _request(method: str | Selector, options: Mapping[str, Any]) -> Request:
         classifier = registry().build(Classifier, classifier)
         values["classifier"] = classifier.spec
     selector = None if isinstance(method, str) else method
-    return Request.of(Settings.checked(values, "select"), selector, classifier)
+    return Request.of(from_values(Settings, values, "select"), selector, classifier)

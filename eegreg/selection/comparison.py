@@ -3,14 +3,15 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eegreg.arrays import Floats
-from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
+from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted, table_of
 from eegreg.errors import listing
+from eegreg.selection.metrics import balanced_contributions
 from eegreg.selection.run import SIGNIFICANCE, Run
 from eegreg.store.connection import Store
 
@@ -26,6 +27,8 @@ class Comparison(Result):
     pairs: list[dict[str, Any]]
     """`first` and `second`, the mean `difference` in balanced accuracy, Cohen's `d` of the paired
     differences, `p_value`, `p_holm` over all pairs, and the `overlap` of their selections."""
+    left_out: dict[str, str] = field(default_factory=dict)
+    """The methods that `all` stood for and that could not run, each with the reason."""
 
     @property
     def verdict(self) -> str:
@@ -40,14 +43,21 @@ class Comparison(Result):
                 f"{counted(len(tested), 'comparison')} (Holm). Their order may be luck."
             )
         wins = (
-            "{} beats {}".format(*(p["first"], p["second"])[:: 1 if p["difference"] > 0 else -1])
+            f"{p['first']} beats {p['second']}"
+            if p["difference"] > 0
+            else f"{p['second']} beats {p['first']}"
             for p in differing
         )
         return f"After Holm's correction, {listing(wins, most=6)}. No other pair can be told apart."
 
     def to_json(self) -> dict[str, Any]:
         runs = [{"name": name, **run.to_json()} for name, run in self.runs.items()]
-        return {"runs": runs, "pairs": self.pairs, "verdict": self.verdict}
+        return {
+            "runs": runs,
+            "pairs": self.pairs,
+            "left_out": self.left_out,
+            "verdict": self.verdict,
+        }
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row per run, by name, with each of its fields that is a single number or word."""
@@ -84,7 +94,7 @@ class Comparison(Result):
                     "overlap": _figure(pair.get("overlap"), ".2f"),
                 }
             )
-        return Rows.of(records, [key for key in records[0] if any(row[key] for row in records)])
+        return table_of(records, [key for key in records[0] if any(row[key] for row in records)])
 
     def _blocks(self) -> Sequence[Block]:
         first = next(iter(self.runs.values()))
@@ -98,13 +108,14 @@ class Comparison(Result):
                 f"{counted(first.n_subjects, 'subject')}"
             ),
             self.table(),
-            f"Chance is {first.chance:.3f} and the majority baseline {first.baseline:.3f}. "
-            "Cohen's d, "
-            "p Holm (paired t-test over subjects) and the overlap of selections are against "
-            "the first row.",
+            f"Chance is {first.chance:.3f} and the majority baseline {first.baseline:.3f}. Cohen's "
+            "d, p Holm (paired t-test over subjects) and the overlap of selections are against the "
+            "first row. That row was picked by its score, so the score is optimistic"
+            f"{' and its p chance is not corrected for the pick' * bool(first.null_scores)}.",
             self.verdict,
+            *(f"Left out {name}: {reason}" for name, reason in self.left_out.items()),
             *([] if same else ["The runs' folds differ, so only their subjects are paired."]),
-            *([f"Skipped for too few trials: {listing(skipped)}."] if skipped else []),
+            *([f"Skipped, with too little to learn from: {listing(skipped)}."] if skipped else []),
             *notes,
             Heading("Next"),
             Command(
@@ -167,7 +178,10 @@ def _shared_scores(first: Run, second: Run) -> tuple[Floats, Floats]:
         {s["subject"]: s["balanced_accuracy"] for s in run.subjects} for run in (first, second)
     )
     shared = [subject for subject in one if subject in other]
-    return np.array([one[s] for s in shared]), np.array([other[s] for s in shared])
+    if not (first.subject_confusions and second.subject_confusions):
+        return np.array([one[s] for s in shared]), np.array([other[s] for s in shared])
+    ours, theirs = (np.array([r.subject_confusions[s] for s in shared]) for r in (first, second))
+    return balanced_contributions(ours), balanced_contributions(theirs)
 
 
 def _selection_weights(store: Store, run: Run) -> dict[tuple[str | None, int], float]:

@@ -1,18 +1,26 @@
 """Checks that samples can support a scheme, and lays the experiment out."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eegreg.arrays import Integers
+from eegreg.arrays import Floats, Integers
 from eegreg.display import counted
-from eegreg.errors import EegregError, listing
+from eegreg.errors import EegregError
 from eegreg.selection.experiment import Experiment
 from eegreg.selection.procedure import Procedure
 from eegreg.selection.samples import Samples
 from eegreg.selection.settings import Settings
 from eegreg.selection.splits import Scheme, Scope, Trials
 from eegreg.text.ids import natural_key
+
+
+class _Fault(NamedTuple):
+    """What a model's trials fall short in, and what they have instead."""
+
+    lack: Literal["trials", "features", "folds"]
+    has: str
 
 
 def design(
@@ -32,7 +40,7 @@ def design(
     if faults:
         samples = samples.of_trials(np.array([t["subject"] not in faults for t in samples.trials]))
         experiment = _experiment(samples, settings, procedure, scheme, scope)
-    return samples, experiment, {str(owner): fault for owner, fault in faults.items()}
+    return samples, experiment, {str(owner): fault.has for owner, fault in faults.items()}
 
 
 def distinct(samples: Samples, unit: str) -> list[str]:
@@ -93,26 +101,56 @@ def require_poolable(settings: Settings, procedure: Procedure, scope: Scope) -> 
         )
 
 
-def _fault(experiment: Experiment, model: int, classes: Sequence[str]) -> str | None:
+def _fault(experiment: Experiment, model: int, classes: Sequence[str]) -> _Fault | None:
     counts = np.bincount(experiment.trials.y[experiment.models[model][1]], minlength=len(classes))
     needed = experiment.scheme.fewest_trials() if experiment.scope == "within" else 2
     if counts.min() < needed:
         rarest = (
             f"{counted(int(counts.min()), 'trial')} of the class {classes[int(counts.argmin())]}"
         )
-        return f"{rarest}, and {needed} are needed"
-    if any(len(np.unique(experiment.trials.y[train])) < 2 for train, _ in experiment.folds(model)):
-        unit = " and ".join(experiment.scheme.units(experiment.scope))
+        return _Fault("trials", f"{rarest}, and {needed} are needed")
+    if not _varies(experiment.X, experiment.rows_of(experiment.models[model][1])):
+        return _Fault("features", "only constant or NULL features")
+    has = _fault_of_folds(experiment, model)
+    return _Fault("folds", has) if has else None
+
+
+def _varies(X: Floats, rows: Integers) -> bool:
+    # Two rows nearly always settle it, which spares a copy of them all.
+    blocks = (X[some] for some in (rows[:2], rows))
+    return any((np.fmax.reduce(block) > np.fmin.reduce(block)).any() for block in blocks)
+
+
+def _fault_of_folds(experiment: Experiment, model: int) -> str | None:
+    folds, y = experiment.folds(model), experiment.trials.y
+    unit = " and ".join(experiment.scheme.units(experiment.scope))
+    if len(folds) == 1 and not len(folds[0][0]):
+        return f"only one {unit}, so none can be held out"
+    if any(len(np.unique(y[train])) < 2 for train, _ in folds):
         return f"fewer than two classes left to train on once a {unit} is held out"
+    if not np.ptp(y[np.concatenate([test for _, test in folds])]):
+        return "only one class among the trials that are held out"
+    if all(set(y[test].tolist()).isdisjoint(y[train].tolist()) for train, test in folds):
+        return f"no class left to train on that the held-out {unit} has"
     return None
 
 
-def _refusal(samples: Samples, scope: Scope, faults: dict[str | None, str]) -> EegregError:
-    owner, fault = next(iter(faults.items()))
+def _refusal(samples: Samples, scope: Scope, faults: dict[str | None, _Fault]) -> EegregError:
+    owner, (lack, fault) = next(iter(faults.items()))
+    if all(each.lack == "features" for each in faults.values()):
+        return EegregError(
+            f"These trials have {fault}, so there is nothing to learn from. Choose other "
+            "--features or --channels, or look for flat signals."
+        )
     if scope != "within":
         return EegregError(
             f"These trials cannot be cross-validated: {fault}. Choose another --cv or --target, or "
             "leave a rare class out with --classes."
+        )
+    if lack != "trials":
+        return EegregError(
+            f"No subject can have a model of their own: {owner} has {fault}. Choose another --cv "
+            "or --target."
         )
     windows = ""
     if len(samples.trial_of_row) > len(samples.trials):
@@ -122,57 +160,3 @@ def _refusal(samples: Samples, scope: Scope, faults: dict[str | None, str]) -> E
         f"No subject has enough trials for a model of their own: {owner} has {fault}.{windows} "
         f"{fix}, or choose another --target."
     )
-
-
-def cautions(samples: Samples, experiment: Experiment, settings: Settings) -> list[str]:
-    """What a reader of the result must know about this design."""
-    notes, scope = [], experiment.scope
-    units = experiment.scheme.units(scope)
-    several = len(distinct(samples, "subject")) > 1
-    if scope == "pooled" and several:
-        notes.append("The same people are in training and test, so this is no test on new people.")
-    if experiment.scheme.name == "loo" and units == ("trial",):
-        notes.append(
-            "Leaving one trial out unbalances the classes, which can push scores below chance."
-        )
-    if "subject" not in units and "session" not in units and _decides_class(samples, "recording"):
-        notes.append(
-            "Each recording has one class and is in both training and test, so any difference "
-            "between recordings, such as drift or electrode contact, passes for the class."
-        )
-    if "stimulus" not in units and _decides_class(samples, "stimulus", within=scope == "within"):
-        notes.append(
-            "Each stimulus has one class and is in both training and test, so the model may know "
-            "stimuli and not classes. --cv stimulus and --cv subject-and-stimulus test new ones."
-        )
-    if settings.normalize and scope == "within":
-        notes.append("--normalize changes nothing here: each fold standardises its own subject.")
-    elif settings.normalize:
-        notes.append(
-            "Each subject was z-scored by their own unlabelled trials, which assumes that a new "
-            "person's recordings, of every class, are at hand."
-        )
-    if gaps := int(np.isnan(samples.X.sum(axis=0)).sum()):
-        notes.append(f"NULL values in {counted(gaps, 'feature')} were imputed within each fold.")
-    largest = max(len(experiment.rows_of(trials)) for _, trials in experiment.models)
-    learners = (experiment.procedure.selector, experiment.procedure.classifier)
-    notes += [remark for learner in learners if (remark := learner.remark(largest))]
-    return notes + _reference_notes(samples, narrowed=bool(settings.channels or experiment.cap))
-
-
-def _decides_class(samples: Samples, unit: str, within: bool = False) -> bool:
-    """Whether a unit recurs, and always with the same class."""
-    keys = [(trial["subject"] if within else "", trial[unit]) for trial in samples.trials]
-    if any(name is None for _, name in keys):
-        return False
-    return len(keys) > len(set(keys)) == len(set(zip(keys, samples.target.y.tolist(), strict=True)))
-
-
-def _reference_notes(samples: Samples, narrowed: bool) -> list[str]:
-    references = sorted({trial["reference"] for trial in samples.trials} - {None})
-    if not (narrowed and references):
-        return []
-    return [
-        f"The signals' reference ({listing(references)}) used electrodes that a smaller set leaves "
-        "out. For a true test of that set, ingest with the step pick before the step reference."
-    ]

@@ -9,9 +9,11 @@ import numpy as np
 
 from eegreg.arrays import Floats, Integers, Mask
 from eegreg.components.learning import Classifier, Folds
+from eegreg.selection.guards import blaming
 from eegreg.selection.procedure import Model, Procedure
 from eegreg.selection.scaling import Scaler
 from eegreg.selection.searches import Training
+from eegreg.selection.shuffles import shuffle_of
 from eegreg.selection.splits import Scheme, Scope, Trials
 
 ALL_DATA = 0
@@ -62,17 +64,8 @@ class Experiment:
         return np.flatnonzero(np.isin(self.trial_of_row, trials))
 
     def permuted(self, number: int) -> "Experiment":
-        """Labels shuffled among each subject's trials, or among subjects if each has one class."""
         rng = np.random.default_rng(self.seed_for(None, "permutation", number))
-        y, subjects = self.trials.y, self.trials.subject
-        first = np.unique(subjects, return_index=True)[1]
-        if (y == y[first][subjects]).all():
-            shuffled = rng.permutation(y[first])[subjects]
-        else:
-            shuffled = np.empty_like(y)
-            shuffled[np.argsort(subjects, kind="stable")] = y[
-                np.lexsort((rng.random(len(y)), subjects))
-            ]
+        shuffled = shuffle_of(self.trials, self.scheme).apply(self.trials.y, rng)
         return replace(self, trials=replace(self.trials, y=shuffled))
 
 
@@ -105,7 +98,10 @@ class Part:
         """A model of the chosen columns, which index those that vary in this part."""
         if not self.can_learn or not len(chosen):
             return Model(None, self.classes, self.majority)
-        estimator = classifier.fit(*self.training.of_columns(chosen).arguments)
+        with blaming(classifier.kind, classifier.name):
+            estimator = classifier.fit(*self.training.of_columns(chosen).arguments)
+            if estimator is None:
+                raise TypeError("fit must return the fitted estimator")
         return Model(estimator, self.classes, self.majority)
 
     def positions(self, columns: Integers) -> Integers:

@@ -90,6 +90,20 @@ def jackknife_error(statistic: Callable[[Integers], float], n_units: int) -> flo
     return math.sqrt((n_units - 1) * values.var())
 
 
+def balanced_contributions(matrices: Floats) -> Floats:
+    """Each subject's jackknife pseudo-value of the balanced accuracy, which is their mean.
+
+    It is the subject's own score where all have every class. Where some lack one, the mean of the
+    own scores would reward answering the class that most subjects have.
+    """
+    count = len(matrices)
+    if count < 2:
+        return np.array([balanced_accuracy(own[None]) for own in matrices])
+    without = np.array([balanced_accuracy(np.delete(matrices, n, axis=0)) for n in range(count)])
+    values: Floats = balanced_accuracy(matrices) + (count - 1) * (without.mean() - without)
+    return values
+
+
 def t_interval(value: float, error: float, n_units: int) -> tuple[float, float]:
     reach = t_quantile(max(1, n_units - 1)) * error
     return value - reach, value + reach

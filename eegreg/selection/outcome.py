@@ -1,8 +1,6 @@
-"""Gathers a run's finished tasks into its result and its rows for the catalog."""
+"""Gathers a run's finished tasks into its result."""
 
-import importlib.metadata
 import math
-import platform
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -10,22 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from eegreg import __version__
 from eegreg.arrays import Integers
+from eegreg.components.base import changed_fields
 from eegreg.digests import digest_of
-from eegreg.registry import registry
 from eegreg.selection import metrics
 from eegreg.selection.caps import electrodes_of
 from eegreg.selection.design import distinct
-from eegreg.selection.experiment import ALL_DATA, Experiment
 from eegreg.selection.features import column_names
-from eegreg.selection.nested import Fit, Task
-from eegreg.selection.samples import Samples
+from eegreg.selection.finished import Finished
+from eegreg.selection.provenance import versions
 from eegreg.selection.scoring import Estimate, Scorer
 from eegreg.selection.settings import Settings
-from eegreg.store.runs import RunRecords
+from eegreg.selection.shuffles import shuffle_of
 
-_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "mne", "duckdb")
 _FEATURE_FIELDS = (
     *("feature", "family", "channel", "channel2", "band"),
     *("window_index", "window_start", "window_end", "unit", "caveat"),
@@ -33,38 +28,22 @@ _FEATURE_FIELDS = (
 
 
 class Outcome:
-    def __init__(
-        self,
-        samples: Samples,
-        experiment: Experiment,
-        settings: Settings,
-        results: Mapping[str, Any],
-    ) -> None:
-        self._samples, self._experiment, self._settings = samples, experiment, settings
-        models = range(len(experiment.models))
-        self._splits = [experiment.folds(model) for model in models]
-        self._finals: list[Fit] = [results[Task("fit", ALL_DATA, model).key] for model in models]
-        self._folds: list[list[Fit]] = [
-            [results[Task("fit", n + 1, model).key] for n in range(len(self._splits[model]))]
-            for model in models
-        ]
-        self._null = [results[Task("permutation", n + 1).key] for n in range(settings.permutations)]
-        self._fits = [fit for folds in self._folds for fit in folds]
-        self._rows = np.concatenate([fit["rows"] for fit in self._fits])
-        self._predicted = np.concatenate([fit["predicted"] for fit in self._fits])
-        self._confidence = np.concatenate([fit["confidence"] for fit in self._fits])
-        self._tested = experiment.trials[experiment.trial_of_row[self._rows]]
-        self._scorer = Scorer(self._tested, experiment.n_classes, self._overlap())
+    def __init__(self, done: Finished, settings: Settings) -> None:
+        self._done, self._settings = done, settings
+        self._samples, self._experiment = done.samples, done.experiment
+        self._scorer = Scorer(done.tested, done.experiment.n_classes, self._overlap())
 
     def result(self, skipped: Mapping[str, str], notes: Sequence[str]) -> dict[str, Any]:
         """The fields of a `Run`."""
         samples, experiment, procedure = self._samples, self._experiment, self._experiment.procedure
         estimates = self._estimates()
-        null = [permutation["score"] for permutation in self._null]
+        null = [permutation["score"] for permutation in self._done.null]
         balanced = estimates["balanced_accuracy"].value
-        selections = [[fit["columns"] for fit in folds] for folds in self._folds]
+        selections = [[fit["columns"] for fit in folds] for folds in self._done.folds]
         stabilities = np.array([metrics.stability(s, len(samples.columns)) for s in selections])
         counts = np.bincount(samples.target.y).tolist()
+        subjects = self._subjects()
+        confusions = self._scorer.confusions(self._done.predicted).astype(int)
         result = {
             "dataset": samples.dataset.name,
             "simulated": samples.simulated,
@@ -80,6 +59,7 @@ class Outcome:
             "design": {
                 "search": procedure.search.describe(),
                 "cv": experiment.scheme.describe(experiment.scope),
+                "shuffle": shuffle_of(experiment.trials, experiment.scheme).among,
             },
             "n_subjects": len(distinct(samples, "subject")),
             "n_trials": len(samples.trials),
@@ -87,92 +67,47 @@ class Outcome:
             "n_features": len(samples.columns),
             **{name: estimate.value for name, estimate in estimates.items()},
             "intervals": {name: [e.low, e.high] for name, e in estimates.items() if e.error >= 0},
-            "chance": 1 / len(np.unique(self._tested.y)),
+            "chance": 1 / len(np.unique(self._done.tested.y)),
             "p_value": metrics.p_value(balanced, null) if null else None,
             "null_scores": null,
             "stability": metrics.mean_of_known(stabilities),
             "mean_selected": np.mean([np.mean([len(c) for c in chosen]) for chosen in selections]),
             "features": self._features(),
-            "subjects": self._subjects(),
-            "confusion": self._scorer.confusions(self._predicted).sum(axis=0).astype(int).tolist(),
+            "subjects": subjects,
+            "confusion": confusions.sum(axis=0).tolist(),
+            "subject_confusions": {
+                row["subject"]: own.tolist() for row, own in zip(subjects, confusions, strict=True)
+            },
             **self._published(),
             "curve": [] if experiment.cap else self._feature_curve(),
             "electrodes": self._electrodes() if experiment.cap else None,
             "skipped": skipped,
             "notes": notes,
-            "settings": {"method": self._settings.method} | self._settings.changed(),
-            "folds_digest": digest_of(self._fold_numbers(), self._trial_ids()),
-            "versions": self._versions(),
+            "settings": {"method": self._settings.method} | changed_fields(self._settings),
+            "folds_digest": digest_of(self._done.fold_numbers, self._done.trial_ids),
+            "versions": versions(procedure),
         }
         plain: dict[str, Any] = _without_nan(result)
         return plain
 
-    def records(self) -> RunRecords:
-        ids = np.array([column.feature_id for column in self._samples.columns])
-        selections = []
-        for (owner, _), final, folds in zip(
-            self._experiment.models, self._finals, self._folds, strict=True
-        ):
-            weight = 1 / len(folds) / len(self._folds)
-            for number, fit in enumerate([final, *folds]):
-                selections += [
-                    (
-                        owner,
-                        number or None,
-                        int(ids[column]),
-                        rank,
-                        _without_nan(score),
-                        weight if number else None,
-                    )
-                    for column, rank, score in zip(
-                        fit["columns"], fit["ranks"], fit["scores"], strict=True
-                    )
-                ]
-        null = {
-            "permutation": np.repeat(
-                np.arange(len(self._null)) + 1, [len(p["columns"]) for p in self._null]
-            ),
-            "feature_id": ids[[column for p in self._null for column in p["columns"]]],
-            "weight": np.array([weight for p in self._null for weight in p["weights"]]),
-        }
-        classes = np.array(self._samples.target.classes, dtype=object)
-        scored = 1 if len(classes) == 2 else self._predicted
-        predictions = {
-            "fold": self._fold_numbers(),
-            "trial_id": self._trial_ids(),
-            "window_index": self._samples.windows[self._rows],
-            "truth": classes[self._tested.y],
-            "predicted": classes[self._predicted],
-            "score": self._confidence[np.arange(len(self._rows)), scored],
-        }
-        return RunRecords(ids.tolist(), selections, null, predictions)
-
-    def _fold_numbers(self) -> Integers:
-        numbers = [number + 1 for folds in self._folds for number in range(len(folds))]
-        return np.repeat(numbers, [len(fit["rows"]) for fit in self._fits])
-
-    def _trial_ids(self) -> Integers:
-        return np.array([trial["trial_id"] for trial in self._samples.trials])[self._tested.trial]
-
     def _overlap(self) -> float:
-        if len(self._splits) > 1 or len(self._splits[0]) == 1:
+        if len(self._done.splits) > 1 or len(self._done.splits[0]) == 1:
             return 0.0
-        return min(1.0, sum(len(test) / len(train) for train, test in self._splits[0]))
-
-    def _majority(self) -> Integers:
-        return np.concatenate([[fit["majority"]] * len(fit["rows"]) for fit in self._fits])
+        return min(1.0, sum(len(test) / len(train) for train, test in self._done.splits[0]))
 
     def _estimates(self) -> dict[str, Estimate]:
-        scorer, truth, confidence = self._scorer, self._tested.y, self._confidence
+        scorer, truth, confidence = self._scorer, self._done.tested.y, self._done.confidence
         offsets = self._samples.target.offsets
         distance = np.full(len(truth), np.nan)
         if offsets is not None and offsets.shape[1] == 1:
-            distance = np.abs(offsets[self._tested.trial, 0])
+            distance = np.abs(offsets[self._done.tested.trial, 0])
         return {
-            "accuracy": scorer.of_predictions(metrics.accuracy, self._predicted),
-            "balanced_accuracy": scorer.of_predictions(metrics.balanced_accuracy, self._predicted),
-            "f1": scorer.of_predictions(metrics.macro_f1, self._predicted),
-            "baseline": scorer.of_predictions(metrics.accuracy, self._majority()),
+            "accuracy": scorer.of_predictions(metrics.accuracy, self._done.predicted),
+            "balanced_accuracy": scorer.of_predictions(
+                metrics.balanced_accuracy, self._done.predicted
+            ),
+            "f1": scorer.of_predictions(metrics.macro_f1, self._done.predicted),
+            "baseline": scorer.of_predictions(metrics.accuracy, self._done.majority),
             "auc": scorer.of_rows(lambda rows: metrics.auc(truth[rows], confidence[rows]), 0),
             "confidence_correlation": scorer.of_rows(
                 lambda rows: metrics.correlation(np.abs(confidence[rows, 1]), distance[rows]), -1
@@ -182,10 +117,10 @@ class Outcome:
     def _features(self) -> list[dict[str, Any]]:
         """What the fits on all data chose, those that the outer folds chose most often first."""
         frequency = np.zeros(len(self._samples.columns))
-        for folds in self._folds:
+        for model, folds in enumerate(self._done.folds):
             for fit in folds:
-                frequency[fit["columns"]] += 1 / len(folds) / len(self._folds)
-        people = Counter(column for fit in self._finals for column in fit["columns"])
+                frequency[fit["columns"]] += self._done.weight(model)
+        people = Counter(column for fit in self._done.finals for column in fit["columns"])
         names, within = column_names(self._samples.columns), self._experiment.scope == "within"
         return [
             {
@@ -202,14 +137,20 @@ class Outcome:
         ]
 
     def _subjects(self) -> list[dict[str, Any]]:
-        names, tested = distinct(self._samples, "subject"), self._tested
-        own, majority = (self._scorer.confusions(p) for p in (self._predicted, self._majority()))
+        names, tested = distinct(self._samples, "subject"), self._done.tested
+        own, majority = (
+            self._scorer.confusions(p) for p in (self._done.predicted, self._done.majority)
+        )
         published = (
             self._scorer.confusions(self._published_curve[0])
             if self._experiment.as_published
             else None
         )
-        finals = self._finals if self._experiment.scope == "within" else self._finals * len(names)
+        finals = (
+            self._done.finals
+            if self._experiment.scope == "within"
+            else self._done.finals * len(names)
+        )
         return [
             {
                 "subject": names[number],
@@ -228,7 +169,7 @@ class Outcome:
 
     @cached_property
     def _published_curve(self) -> Integers:
-        return np.concatenate([fit["published"] for fit in self._finals], axis=1)
+        return np.concatenate([fit["published"] for fit in self._done.finals], axis=1)
 
     def _published(self, point: int = 0) -> dict[str, float | None]:
         if not self._experiment.as_published:
@@ -241,7 +182,7 @@ class Outcome:
 
     def _curve(self) -> list[dict[str, float]]:
         points = []
-        for predicted in np.concatenate([fit["curve"] for fit in self._fits], axis=1):
+        for predicted in np.concatenate([fit["curve"] for fit in self._done.fits], axis=1):
             estimate = self._scorer.of_predictions(metrics.balanced_accuracy, predicted)
             points.append(
                 {
@@ -269,8 +210,8 @@ class Outcome:
         smallest = next(
             n for n, p in zip(sizes, curve, strict=True) if p["balanced_accuracy"] >= bar
         )
-        places = np.full((len(self._finals), len(names)), float(len(names)))
-        for row, fit in zip(places, self._finals, strict=True):
+        places = np.full((len(self._done.finals), len(names)), float(len(names)))
+        for row, fit in zip(places, self._done.finals, strict=True):
             row[fit["electrodes"]] = np.arange(len(fit["electrodes"]))
         order = [names[number] for number in np.argsort(places.mean(axis=0), kind="stable")]
         return {
@@ -280,14 +221,6 @@ class Outcome:
             "max": self._experiment.cap.most,
             "curve": curve,
         }
-
-    def _versions(self) -> dict[str, str]:
-        versions = {"eegreg": __version__, "python": platform.python_version()}
-        versions |= {name: importlib.metadata.version(name) for name in _LIBRARIES}
-        for learner in (self._experiment.procedure.selector, self._experiment.procedure.classifier):
-            offers = (o for o in registry().offers(learner.kind) if o.component is type(learner))
-            versions |= {offer.package: offer.version for offer in offers}
-        return versions
 
 
 def _without_nan(value: Any) -> Any:

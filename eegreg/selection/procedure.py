@@ -1,16 +1,19 @@
 """A selector, a search and a classifier, and what fitting them to training rows gives."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eegreg.arrays import Floats, Integers
+from eegreg.components.base import from_spec
 from eegreg.components.learning import Classifier, Selector
 from eegreg.components.spec import parse_spec
 from eegreg.errors import EegregError, unknown
 from eegreg.registry import registry
-from eegreg.selection.searches import INNER_FOLDS, SEARCHES, Search, Training
+from eegreg.selection.guards import blaming, checked_classes
+from eegreg.selection.searches import INNER_FOLDS, SEARCHES, OwnSubset, Search, Training
 from eegreg.selection.settings import Settings
 
 RFE_SUFFIX = "-rfe"
@@ -37,14 +40,15 @@ class Procedure:
                 judge, search = selector.classifier or judge, search or "rfe"
                 if parse_spec(search).name != "rfe":
                     raise EegregError(
-                        f"--method {settings.method} is short for --search rfe, so it cannot "
-                        "go with "
-                        f"--search {search}. Use --method {selector.name}."
+                        f"--method {settings.method} is short for --search rfe, so it cannot go "
+                        f"with --search {search}. Use --method {selector.name}."
                     )
-        if search is None:
-            search = "forward" if type(selector).choose is Selector.choose else "own"
         classifier = registry().build(Classifier, classifier or settings.classifier or judge)
-        return cls(selector, _search(search, settings.top), classifier)
+        return cls(selector, _search(selector, search, settings.top), classifier)
+
+    @property
+    def learners(self) -> tuple[Selector, Classifier]:
+        return self.selector, self.classifier
 
     def sized(self, n_features: int) -> "Procedure":
         return replace(self, search=self.search.sized(n_features))
@@ -62,29 +66,40 @@ class Model:
     def predict(self, rows: Floats) -> Integers:
         if self.estimator is None:
             return np.full(len(rows), self.majority)
-        predicted: Integers = self.classes[np.asarray(self.estimator.predict(rows), dtype=np.int64)]
-        return predicted
+        with self._blaming():
+            answers = checked_classes(self.estimator.predict(rows), len(rows), len(self.classes))
+        return self.classes[answers]
 
     def confidence(self, rows: Floats, n_classes: int) -> Floats:
         """Rows by classes, higher for likelier, with 0 undecided between two. NaN if unknown."""
         scores = np.full((len(rows), n_classes), np.nan)
-        if hasattr(self.estimator, "decision_function"):
-            known = np.asarray(self.estimator.decision_function(rows), dtype=float)
-        elif hasattr(self.estimator, "predict_proba"):
-            known = np.asarray(self.estimator.predict_proba(rows), dtype=float)
-            known = known[:, 1] - known[:, 0] if n_classes == 2 else known
-        else:
-            return scores
+        with self._blaming():
+            if hasattr(self.estimator, "decision_function"):
+                known = np.asarray(self.estimator.decision_function(rows), dtype=float)
+            elif hasattr(self.estimator, "predict_proba"):
+                known = np.asarray(self.estimator.predict_proba(rows), dtype=float)
+                known = known[:, 1] - known[:, 0] if n_classes == 2 else known
+            else:
+                return scores
         known = np.column_stack([-known, known]) if known.ndim == 1 else known
-        if known.shape[1] == len(self.classes):
+        if known.shape == (len(rows), len(self.classes)) and np.isfinite(known).all():
             scores[:] = known.min()
             scores[:, self.classes] = known
         return scores
 
+    def _blaming(self) -> AbstractContextManager[None]:
+        return blaming(Classifier.kind, type(self.estimator).__name__)
+
 
 def tune(classifier: Classifier, training: Training) -> Classifier:
     folds = training.inner(INNER_FOLDS) if classifier.tunes else None
-    return classifier if folds is None else classifier.tuned(*training.arguments, folds)
+    if folds is None:
+        return classifier
+    with blaming(classifier.kind, classifier.name):
+        tuned = classifier.tuned(*training.arguments, folds)
+        if not isinstance(tuned, Classifier):
+            raise TypeError("tuned must return a copy of the classifier")
+    return tuned
 
 
 def method_names() -> list[str]:
@@ -104,13 +119,21 @@ def _selector(method: str) -> tuple[Selector, bool]:
     return registry().build(Selector, method.replace(name, name[: -len(RFE_SUFFIX)], 1)), True
 
 
-def _search(spec: str, top: int | None) -> Search:
-    parsed = parse_spec(spec)
+def _search(selector: Selector, spec: str | None, top: int | None) -> Search:
+    has_subset = type(selector).choose is not Selector.choose
+    parsed = parse_spec(spec or ("own" if has_subset else "forward"))
     if parsed.name.casefold() not in SEARCHES:
         raise unknown("search", parsed.name, SEARCHES)
     search = SEARCHES[parsed.name.casefold()]
+    if search is OwnSubset and not has_subset:
+        raise EegregError(f"{selector.name} yields no subset of its own. Choose another --search.")
     if top is not None:
+        if spec is None and has_subset:
+            raise EegregError(
+                f"{selector.name} chooses its own number of features, so --top has no meaning. "
+                "Leave it out, or add --search top or --search forward."
+            )
         if search.size_field is None:
             raise EegregError(f"--top has no meaning for --search {search.name}. Leave one out.")
         parsed = replace(parsed, named=parsed.named | {search.size_field: top})
-    return search.from_spec(parsed)
+    return from_spec(search, parsed)

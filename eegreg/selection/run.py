@@ -1,14 +1,14 @@
-"""A finished run, and how it reads."""
+"""A finished run, and what it shows."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
 from eegreg.display import Block, Command, Heading, Result, Rows, command_line, counted
 from eegreg.errors import listing
+from eegreg.selection.run_text import run_blocks
 
 SIGNIFICANCE = 0.05
-_SHOWN_FEATURES = 12
 _SCORES = {
     "balanced_accuracy": "balanced accuracy",
     "accuracy": "accuracy",
@@ -34,7 +34,7 @@ class Run(Result):
     cv: str
     scope: str
     design: dict[str, str]
-    """The search and the cross-validation, in words."""
+    """The search, the cross-validation and what permutations shuffle among, in words."""
     n_subjects: int
     n_trials: int
     n_samples: int
@@ -63,11 +63,12 @@ class Run(Result):
     settings: dict[str, Any]
     folds_digest: str
     versions: dict[str, str]
+    subject_confusions: dict[str, list[list[int]]] = field(default_factory=dict)
     stale: bool = False
 
     @classmethod
     def stored(cls, result: dict[str, Any], stale: bool) -> Self:
-        known = {field.name for field in fields(cls)}
+        known = {item.name for item in fields(cls)}
         return cls(**{key: value for key, value in result.items() if key in known}, stale=stale)
 
     @property
@@ -78,9 +79,10 @@ class Run(Result):
     @property
     def is_evidence(self) -> bool:
         """Whether the permutation test passed or, without one, the interval lies over chance."""
-        if self.p_value is not None and self._can_pass:
-            return self.p_value <= SIGNIFICANCE
-        return self.intervals.get("balanced_accuracy", [0.0])[0] > self.chance
+        if self._can_pass:
+            return not self._failed_test and self.balanced_accuracy > self.chance
+        low = self.intervals.get("balanced_accuracy", [0.0])[0]
+        return not self._failed_test and low > self.chance
 
     @property
     def is_above_chance(self) -> bool:
@@ -90,20 +92,19 @@ class Run(Result):
     @property
     def verdict(self) -> str:
         """Whether the result is real, in a sentence or two."""
-        tested = (
-            f"p = {self.p_value:.3g}, {counted(len(self.null_scores), 'permutation')}"
-            if self.null_scores
-            else ""
-        )
-        if tested and self._can_pass:
-            if self.is_evidence:
-                return f"This is above chance ({tested})."
+        tested = few = ""
+        if self.null_scores:
+            tested = f"p = {self.p_value:.3g}, {counted(len(self.null_scores), 'permutation')}"
+            few = f" The permutations are too few to reach p = {SIGNIFICANCE} ({tested})."
+        if self.is_above_chance:
+            return f"This is above chance ({tested})."
+        if self._failed_test:
             return f"This cannot be told from chance ({tested}), so the ranking is not evidence."
-        few = (
-            f" The permutations are too few to reach p = {SIGNIFICANCE} ({tested})."
-            if tested
-            else ""
-        )
+        if self._can_pass:
+            return (
+                f"This beats shuffled labels ({tested}) but not guessing, so the ranking is not "
+                "evidence."
+            )
         if self.is_evidence:
             return f"The interval excludes chance, but only a permutation test can confirm it.{few}"
         below = self.intervals.get("balanced_accuracy", [0.0, 1.0])[1] < self.chance
@@ -117,37 +118,17 @@ class Run(Result):
     def _can_pass(self) -> bool:
         return 1 / (1 + len(self.null_scores)) <= SIGNIFICANCE
 
+    @property
+    def _failed_test(self) -> bool:
+        """Permutations that are too few to pass can still fail, if any of them does as well."""
+        least = 1 / (1 + len(self.null_scores))
+        return self.p_value is not None and self.p_value > max(SIGNIFICANCE, least)
+
     def _command(self, **changes: object) -> str:
         options = self.settings | changes | {"dataset": self.dataset}
         if self.electrodes is None:
             return command_line("select", **options)
         return command_line("electrodes", **options, max=self.electrodes["max"])
-
-    def _blocks(self) -> Sequence[Block]:
-        scope = {
-            "within": "within subject",
-            "across": "across subjects",
-            "pooled": "subjects pooled",
-        }
-        sizes = [counted(self.n_subjects, "subject"), counted(self.n_trials, "trial")]
-        sizes += [counted(self.n_samples, "window")] * (self.n_samples > self.n_trials)
-        classes = listing(f"{name} ({count:,})" for name, count in self.classes.items())
-        data = self.dataset + " (simulated data)" * self.simulated
-        return [
-            Heading(f"Run {self.run_id}: {self.target} in {data}, {scope[self.scope]}"),
-            f"Data:    {', '.join(sizes)}, {counted(self.n_features, 'feature')}",
-            f"Classes: {classes}; {self.rule}",
-            f"Method:  {self.selector} ranking, {self.design['search']}, {self.classifier} "
-            "classifier",
-            f"Test:    {self.design['cv']}, with all choices made inside each fold",
-            self.score_table(),
-            self.verdict,
-            *self._published_blocks(),
-            *(self._electrode_blocks() if self.electrodes else self._feature_blocks()),
-            *self._note_blocks(),
-            Heading("Next"),
-            *map(Command, self._next_commands()),
-        ]
 
     def _interval(self, name: str) -> str:
         return "{:.3f} to {:.3f}".format(*self.intervals[name]) if name in self.intervals else ""
@@ -169,68 +150,6 @@ class Run(Result):
             ],
         )
 
-    def _published_blocks(self) -> list[Block]:
-        if self.published_accuracy is None:
-            return []
-        return [
-            Heading(
-                f"As published: accuracy {self.published_accuracy:.3f}, against "
-                f"{self.accuracy:.3f} nested"
-            ),
-            "The as-published figure lets the test trials help choose the features and parameters, "
-            "so it can be high even on pure noise; only the nested one says how new data will do.",
-        ]
-
-    def _feature_blocks(self) -> list[Block]:
-        if self.search == "none":
-            return []
-        shown, within = (
-            self.features[:_SHOWN_FEATURES],
-            self.scope == "within" and self.n_subjects > 1,
-        )
-        rows = [
-            [
-                item["name"],
-                f"{item['frequency']:.0%}",
-                *[f"{item['subjects']} of {self.n_subjects}"] * within,
-            ]
-            for item in shown
-        ]
-        stability = (
-            ""
-            if self.stability is None
-            else f" Stability {self.stability:.2f} (1 if all agree, 0 if random)."
-        )
-        more = len(self.features) - len(shown)
-        return [
-            Heading("Chosen features"),
-            Rows(["feature", "folds", *["subjects"] * within], rows),
-            f"{f'And {more} more. ' if more else ''}A fold chose {self.mean_selected:.1f} on "
-            f"average.{stability}",
-        ]
-
-    def _electrode_blocks(self) -> list[Block]:
-        assert self.electrodes is not None
-        order, smallest = self.electrodes["order"], self.electrodes["smallest"]
-        rows, mounted = [], 0
-        for point in self.electrodes["curve"]:
-            error = "" if point["standard_error"] is None else f"{point['standard_error']:.3f}"
-            added = listing(order[mounted : point["electrodes"]], most=6)
-            rows.append([point["electrodes"], f"{point['balanced_accuracy']:.3f}", error, added])
-            mounted = point["electrodes"]
-        own = (
-            " Each subject's model used their own best sites; these rank best on average."
-            if self.scope == "within" and self.n_subjects > 1
-            else ""
-        )
-        return [
-            Heading("Fewer electrodes"),
-            Rows(["electrodes", "balanced accuracy", "standard error", "adds"], rows),
-            f"The smallest set within one standard error of the full cap has {smallest}: "
-            f"{' '.join(self.electrodes['channels'])}.{own} Its size was read off this curve, so "
-            "confirm it on new recordings.",
-        ]
-
     @property
     def cautions(self) -> list[str]:
         """All that a reader must know: skipped subjects, notes, doubtful features, stale data."""
@@ -248,9 +167,8 @@ class Run(Result):
             notes.append("Data that this run used have since been replaced or dropped.")
         return notes
 
-    def _note_blocks(self) -> list[Block]:
-        notes = self.cautions
-        return [Heading("Notes"), *(f"- {note}" for note in notes)] if notes else []
+    def _blocks(self) -> Sequence[Block]:
+        return [*run_blocks(self), Heading("Next"), *map(Command, self._next_commands())]
 
     def _next_commands(self) -> list[str]:
         commands = [command_line("summary", self.run_id, by="region,band")]

@@ -6,22 +6,25 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from eegreg import __version__
 from eegreg.components.learning import Classifier, Selector
-from eegreg.digests import digest_of, file_digest
+from eegreg.digests import digest_of
 from eegreg.display import counted
 from eegreg.parallel.workers import Workers
 from eegreg.progress import progress
-from eegreg.registry import registry
 from eegreg.selection.caps import cap_of
+from eegreg.selection.cautions import cautions
 from eegreg.selection.checkpoints import Checkpoint
-from eegreg.selection.design import cautions, design
+from eegreg.selection.design import design
 from eegreg.selection.experiment import ALL_DATA, Experiment
+from eegreg.selection.finished import Finished
+from eegreg.selection.guards import blaming
 from eegreg.selection.nested import Task, run_task
 from eegreg.selection.outcome import Outcome
 from eegreg.selection.procedure import Procedure
+from eegreg.selection.provenance import is_reusable, work_digest
+from eegreg.selection.records import records_of
 from eegreg.selection.run import Run
-from eegreg.selection.samples import Samples, load_samples
+from eegreg.selection.samples import load_samples
 from eegreg.selection.settings import Settings
 from eegreg.selection.splits import build_scheme
 from eegreg.store import runs
@@ -62,17 +65,19 @@ def select(catalog: Path, request: Request, workers: Workers, reuse: bool = Fals
     samples, experiment, skipped = design(samples, settings, request.procedure, scheme, scope)
     if request.electrodes:
         experiment = replace(experiment, cap=cap_of(samples.columns, request.max_electrodes))
-    work_digest = _digest(samples, experiment)
-    run_digest = digest_of(work_digest, settings.model_dump(mode="json", exclude={"dataset"}))
-    if reuse:
+    notes = [*samples.notes, *cautions(samples, experiment, settings)]
+    work, target = work_digest(samples, experiment), samples.target
+    options = settings.model_dump(mode="json", exclude={"dataset"})
+    wording = [target.classes, target.rule, skipped, notes, request.max_electrodes]
+    run_digest = digest_of(work, options, target.offsets, wording)
+    if reuse and is_reusable(request.procedure):
         with reading(catalog) as store:
             if (run_id := runs.find_run(store, run_digest)) is not None:
                 return Run.stored(*runs.load_run(store, run_id))
-    checkpoint = Checkpoint(catalog, work_digest)
+    checkpoint = Checkpoint(catalog, work)
     compute(experiment, settings, workers, checkpoint)
-    notes = [*samples.notes, *cautions(samples, experiment, settings)]
-    outcome = Outcome(samples, experiment, settings, checkpoint.results)
-    result, records = outcome.result(skipped, notes), outcome.records()
+    done = Finished(samples, experiment, settings.permutations, checkpoint.results)
+    result, records = Outcome(done, settings).result(skipped, notes), records_of(done)
     with writing(catalog, patient=True) as store:
         run_id = runs.save_run(store, samples.dataset, run_digest, result, records, marks)
         run = Run.stored(*runs.load_run(store, run_id))
@@ -84,9 +89,10 @@ def compute(
     experiment: Experiment, settings: Settings, workers: Workers, checkpoint: Checkpoint
 ) -> None:
     """Do the tasks that the checkpoint lacks, and save each to it."""
-    learners = (experiment.procedure.selector, experiment.procedure.classifier)
+    learners = experiment.procedure.learners
     for learner in learners:
-        learner.prepare()
+        with blaming(learner.kind, learner.name):
+            learner.prepare()
     # Threads start at once, but permutations spend long enough in Python to repay processes.
     threads = all(learner.compiled for learner in learners) and not settings.permutations
     if checkpoint.results:
@@ -115,21 +121,3 @@ def compute(
     ]
     finish(f"Folds of {settings.method}", fits)
     finish("Permutations", [Task("permutation", n + 1) for n in range(settings.permutations)])
-
-
-def _digest(samples: Samples, experiment: Experiment) -> str:
-    """A fingerprint of all that decides the tasks' results."""
-    procedure, cap = experiment.procedure, experiment.cap
-    parts = (procedure.selector, procedure.search, procedure.classifier, experiment.scheme)
-    return digest_of(
-        experiment.X,
-        experiment.trial_of_row,
-        *vars(experiment.trials).values(),
-        [column.feature_id for column in samples.columns],
-        [trial["trial_id"] for trial in samples.trials],
-        [owner for owner, _ in experiment.models],
-        [part.stamp for part in parts],
-        [experiment.scope, experiment.seed, experiment.balanced, experiment.as_published],
-        [experiment.pooled_tuning, cap and list(cap.sizes), samples.dataset.name, __version__],
-        [file_digest(path) for path in registry().files],
-    )

@@ -11,10 +11,11 @@ from pydantic import PositiveInt
 from eegreg.arrays import Floats, Integers
 from eegreg.components.base import Component
 from eegreg.components.learning import Classifier, Folds, Selector
-from eegreg.errors import EegregError
+from eegreg.selection.guards import blaming, checked_columns, checked_scores
 from eegreg.selection.splits import FoldCount
 
 INNER_FOLDS = 5
+_TOP = 30
 # The ERD/ERS studies drop 20 of 756 features a step until 36 remain; smaller sets follow suit.
 _RFE_FEATURES, _RFE_STEP, _RFE_KEEP = 756, 20, 36
 
@@ -51,7 +52,8 @@ class Search(Component):
     """The field that --top sets."""
 
     def rank(self, selector: Selector, training: Training) -> Ranking:
-        scores = checked_scores(selector, selector.score(*training.arguments), training.X.shape[1])
+        with blaming(selector.kind, selector.name):
+            scores = checked_scores(selector.score(*training.arguments), training.X.shape[1])
         order = np.argsort(-scores)
         if (scores[order[1:]] == scores[order[:-1]]).any():
             # Ties broken by column would favour the first channels in every region summary.
@@ -82,7 +84,7 @@ class Forward(Search):
 
     name = "forward"
     size_field = "top"
-    top: PositiveInt = 30
+    top: PositiveInt = _TOP
     folds: FoldCount = INNER_FOLDS
 
     def choose(
@@ -92,7 +94,9 @@ class Forward(Search):
         folds = training.inner(self.folds)
         if folds is None:
             return candidates[:1]
-        return candidates[classifier.forward(*training.of_columns(candidates).arguments, folds)]
+        with blaming(classifier.kind, classifier.name):
+            kept = classifier.forward(*training.of_columns(candidates).arguments, folds)
+            return candidates[checked_columns(kept, len(candidates), "forward", fewest=1)]
 
     def describe(self) -> str:
         return f"forward search over the best {self.top}"
@@ -110,13 +114,13 @@ class Top(Search):
         self, selector: Selector, classifier: Classifier, training: Training, ranking: Ranking
     ) -> Integers:
         if self.above is None:
-            return ranking.order[: self.n or 30]
+            return ranking.order[: self.n or _TOP]
         passing = max(1, int(np.sum(ranking.scores > self.above)))
         return ranking.order[:passing][: self.n]
 
     def describe(self) -> str:
         if self.above is None:
-            return f"the best {self.n or 30}"
+            return f"the best {self.n or _TOP}"
         return f"those scoring over {self.above:g}" + (f", at most {self.n}" if self.n else "")
 
 
@@ -139,9 +143,17 @@ class Elimination(Search):
         return [*range(n_features, sized.keep, -sized.step), min(sized.keep, n_features)]
 
     def rank(self, selector: Selector, training: Training) -> Ranking:
-        sizes = self.curve_sizes(training.X.shape[1])
-        order, scores = selector.eliminate(*training.arguments, sizes[1:])
-        return Ranking(order, checked_scores(selector, scores, training.X.shape[1]))
+        count = training.X.shape[1]
+        # Selectors break each round's ties by position, so the positions are drawn by lot.
+        lots = np.random.default_rng(training.seed).permutation(count)
+        with blaming(selector.kind, selector.name):
+            order, scores = selector.eliminate(
+                *training.of_columns(lots).arguments, self.curve_sizes(count)[1:]
+            )
+            return Ranking(
+                lots[checked_columns(order, count, "eliminate", fewest=count)],
+                checked_scores(scores, count)[np.argsort(lots)],
+            )
 
     def choose(
         self, selector: Selector, classifier: Classifier, training: Training, ranking: Ranking
@@ -174,12 +186,10 @@ class OwnSubset(Search):
     def choose(
         self, selector: Selector, classifier: Classifier, training: Training, ranking: Ranking
     ) -> Integers:
-        chosen = selector.choose(*training.arguments, ranking.scores)
-        if chosen is None:
-            raise EegregError(
-                f"{selector.name} yields no subset of its own. Choose another --search."
-            )
-        return np.asarray(chosen, dtype=np.int64) if len(chosen) else ranking.order[:1]
+        with blaming(selector.kind, selector.name):
+            subset = selector.choose(*training.arguments, ranking.scores)
+            chosen = checked_columns(subset, len(ranking.order), "choose")
+        return chosen if len(chosen) else ranking.order[:1]
 
     def describe(self) -> str:
         return "its own subset"
@@ -188,14 +198,3 @@ class OwnSubset(Search):
 SEARCHES: dict[str, type[Search]] = {
     search.name: search for search in (Forward, Top, Elimination, Everything, OwnSubset)
 }
-
-
-def checked_scores(selector: Selector, result: object, n_features: int) -> Floats:
-    """A selector's scores, with NaN ranking last."""
-    scores = np.asarray(result, dtype=np.float64)
-    if scores.shape != (n_features,):
-        raise EegregError(
-            f"The selector {selector.name} returned scores of the shape {scores.shape}, and must "
-            f"return one for each of the {n_features} features."
-        )
-    return np.where(np.isnan(scores), -np.inf, scores)

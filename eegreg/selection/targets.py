@@ -105,8 +105,7 @@ class _Labels:
         if name in self._mixed:
             raise EegregError(
                 f"Trials that differ in {name} were averaged together, so an average has no "
-                f"{name}. "
-                f"Ingest with the step average(by={name}), or choose another --target."
+                f"{name}. Ingest with the step average(by={name}), or choose another --target."
             )
         return [self.rows[name].get(trial["trial_id"]) for trial in self._trials]
 
@@ -164,10 +163,9 @@ def _offsets(
         scales = {(row["scale_low"], row["scale_high"]) for row in given}
         if len(scales) > 1 or (None, None) in scales:
             raise EegregError(
-                f"{label} runs from {np.nanmin(ratings):g} to {np.nanmax(ratings):g} on a "
-                "scale that "
-                "is not known. Say where high begins with --threshold X or --threshold median, or "
-                "make each number a class with --threshold none."
+                f"{label} runs from {np.nanmin(ratings):g} to {np.nanmax(ratings):g} on a scale "
+                "that is not known. Say where high begins with --threshold X or --threshold "
+                "median, or make each number a class with --threshold none."
             )
         threshold = sum(scales.pop()) / 2
     return ratings - float(threshold), f"{label} >= {threshold:g}"
@@ -181,11 +179,7 @@ def _stimuli(
     known = sorted({stimulus for stimulus in stimuli if stimulus is not None}, key=natural_key)
     if not known:
         raise EegregError("The trials name no stimulus, so leave out --stimuli and --nearest.")
-    wanted = set()
-    for text in settings.stimuli:
-        if len(found := matching_ids(text, known)) != 1:
-            raise unknown("stimulus", text, known)
-        wanted.update(found)
+    wanted = _named("stimulus", settings.stimuli, known)
     if settings.nearest is None:
         return wanted
     pool = [stimulus for stimulus in known if not wanted or stimulus in wanted]
@@ -213,11 +207,7 @@ def _nearest_stimuli(target: Target, stimuli: np.ndarray, pool: list[str], count
 
 def _only_classes(target: Target, wanted: Sequence[str]) -> Target:
     """Keep the wanted classes that have trials, numbered afresh."""
-    names = set()
-    for text in wanted:
-        if len(found := matching_ids(text, target.classes)) != 1:
-            raise unknown("class", text, target.classes)
-        names.update(found)
+    names = _named("class", wanted, target.classes)
     kept = [
         number
         for number, name in enumerate(target.classes)
@@ -233,3 +223,12 @@ def _only_classes(target: Target, wanted: Sequence[str]) -> Target:
     renumbered = np.full(len(target.classes) + 1, LEFT_OUT)
     renumbered[kept] = np.arange(len(kept))
     return replace(target, classes=classes, y=renumbered[target.y])
+
+
+def _named(what: str, texts: Sequence[str], known: Sequence[str]) -> set[str]:
+    names = set()
+    for text in texts:
+        if len(found := matching_ids(text, known)) != 1:
+            raise unknown(what, text, known)
+        names.update(found)
+    return names

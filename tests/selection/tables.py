@@ -7,6 +7,7 @@ import numpy as np
 import eegreg
 from eegreg.parallel.workers import Workers
 from eegreg.selection.design import design
+from eegreg.selection.finished import Finished
 from eegreg.selection.outcome import Outcome
 from eegreg.selection.runner import Request, compute
 from eegreg.selection.samples import Samples
@@ -95,4 +96,5 @@ def evaluate(samples, **options):
     """The result that `select` would store."""
     settings, experiment, kept = Settings(**options), experiment_of(samples, **options), Results()
     compute(experiment, settings, Workers(1), kept)
-    return Outcome(samples, experiment, settings, kept.results).result({}, [])
+    done = Finished(samples, experiment, settings.permutations, kept.results)
+    return Outcome(done, settings).result({}, [])

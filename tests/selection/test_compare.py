@@ -62,3 +62,38 @@ def test_a_pair_costs_both_of_its_sites(tmp_path):
     found = catalog.electrodes("anova", cross_subject=True, jobs=1).electrodes
     assert found["channels"] == ["F3", "F4"]
     assert found["curve"][0]["balanced_accuracy"] < 0.65
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"methods": "anova,fisher,ANOVA"}, "anova and ANOVA are the same run"),
+        ({"methods": "fisher", "sets": "m0+m1,m1+m0"}, "are the same run"),
+        ({"methods": "fisher", "sets": "all,non-eeg"}, "no non-eeg features"),
+        ({"methods": "rf-two-step,fisher", "search": "own"}, "fisher yields no subset"),
+    ],
+)
+def test_a_faulty_comparison_stops_before_any_run(planted, options, message):
+    before = len(planted.list("runs"))
+    with pytest.raises(EegregError, match=message):
+        planted.compare(**options, jobs=1)
+    assert len(planted.list("runs")) == before
+
+
+def test_the_tested_difference_is_in_balanced_accuracy_where_subjects_lack_a_class(tmp_path):
+    X, _, subject = noise(9, 6, 20)
+    y = (subject < 2).astype(int)
+    X[:, 0] += 2 * y
+    catalog = catalog_of(tmp_path / "c.duckdb", X, y, subject)
+    comparison = catalog.compare("anova", sets="m0,m1", cross_subject=True, jobs=1)
+    first, second = comparison.runs.values()
+    gap = first.balanced_accuracy - second.balanced_accuracy
+    assert comparison.pairs[0]["difference"] == pytest.approx(gap)
+    assert first.accuracy - second.accuracy != pytest.approx(gap)
+
+
+def test_a_run_is_not_reused_once_a_skipped_subject_has_come(tmp_path):
+    catalog = catalog_of(tmp_path / "c.duckdb", *noise(2, 12, 3))
+    catalog.compare("anova,fisher", jobs=1)
+    add_table(catalog, "rare", noise(1, 4, 3)[0], {"state": ["c0"] * 4})
+    assert list(catalog.compare("anova,fisher", jobs=1).runs["anova"].skipped) == ["rare"]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -53,3 +55,32 @@ def test_only_a_passed_permutation_test_earns_the_words_above_chance(tmp_path):
         "anova", permutations=19, jobs=1
     )
     assert "not evidence" in null.verdict and "above chance" not in repr(null)
+
+
+@pytest.mark.parametrize("cv", ["stimulus", "subject-and-stimulus(2)"])
+def test_held_out_stimuli_of_one_class_are_shuffled_whole(cv):
+    X, _, subject = noise(4, 24, 2)
+    stimulus = np.arange(len(X)) // 2 % 12
+    experiment = experiment_of(samples_of(X, stimulus % 2, subject, stimuli=12), cv=cv)
+    shuffled = experiment.permuted(1).trials.y
+    assert sorted(np.bincount(stimulus, shuffled)) == [0] * 6 + [8] * 6
+    assert (shuffled != experiment.trials.y).any()
+
+
+def test_held_out_sessions_of_one_class_are_shuffled_whole_within_their_subject():
+    X, _, subject = noise(3, 18, 2)
+    session = np.arange(len(X)) % 6
+    experiment = experiment_of(samples_of(X, session % 2, subject, sessions=6), cv="session")
+    shuffled = experiment.permuted(1).trials.y
+    totals = np.bincount(subject * 6 + session, shuffled).reshape(3, 6)
+    assert np.sort(totals).tolist() == [[0, 0, 0, 3, 3, 3]] * 3
+    assert (shuffled != experiment.trials.y).any()
+
+
+def test_the_verdict_heeds_a_short_test_that_failed_and_a_score_under_chance(tmp_path):
+    run = catalog_of(tmp_path / "c.duckdb", *noise(4, 24, 2, effect=3)).select("anova", jobs=1)
+    assert replace(run, p_value=0.1, null_scores=[0.5] * 9).is_evidence
+    failed = replace(run, p_value=0.4, null_scores=[0.5] * 9)
+    under = replace(run, p_value=0.05, null_scores=[0.3] * 19, balanced_accuracy=0.45)
+    for doubtful in (failed, under):
+        assert not doubtful.is_evidence and "not evidence" in doubtful.verdict
