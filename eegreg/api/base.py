@@ -31,6 +31,10 @@ def as_list(items: str | Sequence[object]) -> list[str]:
     return split_specs(items) if isinstance(items, str) else [str(item) for item in items]
 
 
+def as_path(given: PathLike | None) -> Path | None:
+    return None if given is None else Path(given).expanduser()
+
+
 def run_number(run: Any) -> int:
     """The number of a `Run`, or a plain int for one that came out of NumPy or pandas."""
     return operator.index(getattr(run, "run_id", run))

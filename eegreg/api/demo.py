@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from eegreg.api.base import PathLike
 from eegreg.api.catalog import Catalog
 from eegreg.api.simulating import simulate
-from eegreg.display import Block, Command, Heading, Result, command_line
+from eegreg.display import Block, Command, Heading, Result, command_line, next_steps
 from eegreg.errors import EegregError
 
 if TYPE_CHECKING:
@@ -124,15 +124,15 @@ def run_demo(
     say(
         f"Open {page} in a browser. All of these data are simulated: the scores show that eegreg "
         "finds what was planted, and say nothing about real brains.",
-        Heading("Next"),
-        *map(Command, suggestions),
+        *next_steps(*suggestions),
+        "For recordings of your own, or a published dataset, see `eegreg ingest --help`.",
     )
     return Demo(home, store, run, page, Passage(told))
 
 
 def _findings(result: Result) -> list[Block]:
     """A command's output without its suggestions, and with no heading to rival the steps'."""
-    blocks = itertools.takewhile(lambda block: block not in ("Next", "Next:"), result._blocks())
+    blocks = itertools.takewhile(lambda block: block != "Next", result._blocks())
     first, *rest = blocks
     return [str(first), *rest]
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegreg.api.base import CatalogFile, PathLike, as_list
+from eegreg.api.base import CatalogFile, PathLike, as_list, as_path
 
 if TYPE_CHECKING:
     from eegreg.components.processing import Extractor, Step
@@ -41,7 +41,7 @@ class Ingesting(CatalogFile):
         """
         pipeline = self._pipeline(extract, window, hop, jobs, scheduler)
         preparation, root = _prepared(reader, options, steps, path)
-        table = None if labels is None else Path(labels)
+        table = as_path(labels)
         return pipeline.ingest(preparation, root, name, as_list(subjects), table)
 
     def preview(
@@ -61,7 +61,7 @@ class Ingesting(CatalogFile):
         from eegreg.parallel.workers import Workers
 
         preparation, root = _prepared(reader, options, steps, path)
-        table = None if labels is None else Path(labels)
+        table = as_path(labels)
         return preview(preparation, root, as_list(subjects), table, Workers(jobs, scheduler))
 
     def add(
@@ -135,4 +135,4 @@ def _prepared(
     from eegreg.ingest.preparation import Preparation
 
     preparation = Preparation(request.build_reader(reader, options), request.build_steps(steps))
-    return preparation, locate(preparation.reader, None if path is None else Path(path))
+    return preparation, locate(preparation.reader, as_path(path))

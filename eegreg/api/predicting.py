@@ -7,12 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegreg.api.base import CatalogFile, PathLike, as_list, run_number
-from eegreg.errors import EegregError, unknown
+from eegreg.api.base import CatalogFile, PathLike, as_list, as_path, run_number
+from eegreg.errors import EegregError
 
 if TYPE_CHECKING:
     from eegreg.components.reading import Reader
-    from eegreg.prediction.recipe import Recipe
     from eegreg.prediction.result import Prediction
     from eegreg.selection.run import Run
 
@@ -48,15 +47,16 @@ class Predicting(CatalogFile):
         from eegreg.ingest.discovery import locate
         from eegreg.parallel.workers import Workers
         from eegreg.prediction.arrivals import NewData
+        from eegreg.prediction.lineage import Lineage
         from eegreg.prediction.predict import predict
-        from eegreg.prediction.recipe import Recipe
+        from eegreg.prediction.reader import new_reader
 
         given = [c if isinstance(c, Component) else EstimatorClassifier.of(c) for c in components]
         run_id = None if run is None else run_number(run)
-        recipe = Recipe.load(self.path, run_id, given)
+        lineage = Lineage.load(self.path, run_id, given)
         subject = None if subject is None else str(subject)
         if isinstance(data, str | os.PathLike):
-            built = _reader(recipe, reader, options or {})
+            built = new_reader(lineage, reader, options or {})
             root = locate(built, Path(data))
         elif reader is not None or options:
             raise EegregError(
@@ -65,34 +65,6 @@ class Predicting(CatalogFile):
         else:
             own = subject or _UNNAMED_SUBJECT
             built, root = memory.MemoryReader.of(memory.as_recording(data), own, own, None), Path()
-        table = None if labels is None else Path(labels)
+        table = as_path(labels)
         new = NewData(built, root, subject, as_list(subjects), table)
-        return predict(self.path, recipe, new, Workers(jobs, scheduler))
-
-
-def _reader(recipe: Recipe, reader: str | Reader | None, options: dict[str, Any]) -> Reader:
-    from eegreg.components.reading import Reader
-    from eegreg.components.spec import format_spec, parse_spec
-    from eegreg.ingest.memory import MemoryReader
-    from eegreg.ingest.request import build_reader
-
-    changes = {key.replace("-", "_"): value for key, value in options.items()}
-    stored = parse_spec(recipe.dataset.reader)
-    if reader is not None:
-        built = build_reader(reader, _set(changes))
-    elif stored.name == MemoryReader.name:
-        raise EegregError(
-            f"The dataset {recipe.dataset.name} came from memory, so it has no reader for files. "
-            "Name one with --reader, such as files."
-        )
-    else:
-        values = _set(stored.named | recipe.dataset.file_options | changes)
-        built = recipe.build(Reader, format_spec(stored.name, values))
-    fields = type(built).model_fields
-    if strange := [key for key in changes if key not in fields]:
-        raise unknown(f"{built.name} parameter", strange[0], fields)
-    return build_reader(built, {})
-
-
-def _set(options: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if value is not None}
+        return predict(self.path, lineage, new, Workers(jobs, scheduler))

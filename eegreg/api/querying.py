@@ -57,7 +57,7 @@ class Querying(CatalogFile):
         """Write a query's result to a .csv or .parquet file, and return its number of rows."""
         from eegreg.store.queries import save_query
 
-        return save_query(self.path, query, Path(output))
+        return save_query(self.path, query, Path(output).expanduser())
 
     def export(
         self,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eegreg.api.base import PathLike
-from eegreg.display import Block, Command, Heading, Result, command_line, counted
+from eegreg.display import Block, Heading, Result, command_line, counted, next_steps
 from eegreg.errors import EegregError, unknown
 from eegreg.progress import progress
 
@@ -30,7 +30,7 @@ class Simulation(Result):
 
     def _blocks(self) -> Sequence[Block]:
         heading = Heading(f"Wrote {counted(self.subjects, 'simulated subject')} to {self.folder}")
-        return [heading, self.planted, "Next:", Command(self.command)]
+        return [heading, self.planted, *next_steps(self.command)]
 
 
 def simulate(
@@ -57,7 +57,9 @@ def simulate(
         raise EegregError(f"simulate {kind} has no option --{min(strange)}. Leave it out.")
     count: int = parameters["subjects"].default if subjects is None else subjects
     with progress("Simulating subjects", count) as advance:
-        planted = simulators[kind](Path(folder), count, effect, seed, advance=advance, **options)
+        planted = simulators[kind](
+            Path(folder).expanduser(), count, effect, seed, advance=advance, **options
+        )
     command = command_line("ingest", "deap", folder)
     if kind == "erp":
         events = ["negative", "positive", "neutral"][: int(options.get("classes", 2))]

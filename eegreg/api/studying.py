@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegreg.api.base import PathLike, as_list
+from eegreg.api.base import PathLike, as_list, as_path
 from eegreg.api.summarising import Summarising
 
 if TYPE_CHECKING:
@@ -43,10 +43,10 @@ class Studying(Summarising):
         from eegreg.studies.runner import run_study
 
         workers = Workers(jobs, scheduler)
-        changes = Changes(reader, options, _path(labels), as_list(subjects), seed, permutations)
+        changes = Changes(reader, options, as_path(labels), as_list(subjects), seed, permutations)
         plan = plan_study(find_recipe(Path(recipe)), changes)
-        destination = Destination.checked(_path(output), _path(figures))
-        study = run_study(self, plan, locate(plan.reader, _path(path)), workers)
+        destination = Destination.checked(as_path(output), as_path(figures))
+        study = run_study(self, plan, locate(plan.reader, as_path(path)), workers)
         return destination.write(self.path, study)
 
     def recipe(self, name: PathLike) -> str:
@@ -55,7 +55,3 @@ class Studying(Summarising):
         from eegreg.text.decoding import read_text
 
         return read_text(find_recipe(Path(name)))
-
-
-def _path(given: PathLike | None) -> Path | None:
-    return None if given is None else Path(given).expanduser()

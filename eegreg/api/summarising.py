@@ -34,13 +34,13 @@ class Summarising(Selecting):
         `scheme` is lobes, quadrants, brodmann, or a file that puts channels into regions.
         """
         from eegreg.regions import load_scheme
-        from eegreg.reporting.summary import summarize
+        from eegreg.reporting.summary_counts import summarize
         from eegreg.store.connection import reading
 
         stored, regions = self.run(run), load_scheme(os.fspath(scheme))
         with reading(self.path) as store:
             summary = summarize(store, stored, as_list(by), regions)
-        return summary if scheme == "lobes" else replace(summary, scheme=os.fspath(scheme))
+        return summary if scheme == "lobes" else replace(summary, _scheme=os.fspath(scheme))
 
     def values(
         self,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from eegreg.authoring.listing import checked_kind
-from eegreg.display import Block, Command, Heading, Result, command_line
+from eegreg.display import Block, Heading, Result, command_line, next_steps
 from eegreg.errors import EegregError
 from eegreg.registry import KINDS, registry
 
@@ -42,8 +42,7 @@ class Scaffold(Result):
         return [
             Heading(f"Wrote the {self.kind} {self.name} to {self.folder}"),
             f"It works as it is. Your code goes in {Path(self.folder, self.files[0])}.",
-            "Next:",
-            *map(Command, self.commands),
+            *next_steps(*self.commands),
         ]
 
 

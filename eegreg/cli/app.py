@@ -13,8 +13,9 @@ import typer
 from typer.core import TyperGroup
 
 from eegreg import __version__
+from eegreg.cli.help import HELP_FLAGS, build
+from eegreg.cli.options import CatalogPath, Debug, Plugins
 from eegreg.cli.output import tell, telling
-from eegreg.cli.wiring import CatalogPath, Debug, Plugins
 from eegreg.errors import EegregError, unknown
 
 # Each is a module here with a Typer `app`, imported only when it is called or listed.
@@ -34,13 +35,13 @@ class Commands(TyperGroup):
             return None
         if cmd_name not in COMMANDS:
             raise unknown("command", cmd_name, COMMANDS)
-        built = typer.main.get_command(importlib.import_module(f"eegreg.cli.{cmd_name}").app)
+        built = build(importlib.import_module(f"eegreg.cli.{cmd_name}").app)
         built.name = cmd_name
         return built
 
 
 app = typer.Typer(
-    cls=Commands, no_args_is_help=True, context_settings={"help_option_names": ["-h", "--help"]}
+    cls=Commands, no_args_is_help=True, context_settings={"help_option_names": HELP_FLAGS}
 )
 
 
@@ -70,7 +71,7 @@ def run(arguments: Sequence[str]) -> int:
     with telling(debug):
         try:
             _load_plugins(arguments)
-            typer.main.get_command(app).main(list(arguments), prog_name="eegreg")
+            build(app).main(list(arguments), prog_name="eegreg")
         except SystemExit as stop:
             if stop.code == _INTERRUPTED:
                 tell("Note", "Interrupted. What was finished is kept for the next run.")

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.select import panel_of
-from eegreg.cli.wiring import Jobs, Scheduler, command, with_fields
+from eegreg.cli.options import Jobs, Scheduler
+from eegreg.cli.select import METAVARS, panel_of
+from eegreg.cli.wiring import command, with_fields
 from eegreg.display import Result
 from eegreg.selection.settings import Settings
 
@@ -15,7 +16,7 @@ app = typer.Typer(add_completion=False)
 
 @app.command()
 @command
-@with_fields(Settings, panel_of, without=["method"])
+@with_fields(Settings, panel_of, without=["method"], metavars=METAVARS)
 def compare(
     catalog: Catalog,
     methods: Annotated[

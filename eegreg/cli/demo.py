@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from eegreg.api.demo import Passage, run_demo
+from eegreg.cli.options import Jobs
 from eegreg.cli.output import show
-from eegreg.cli.wiring import Jobs, command
+from eegreg.cli.wiring import command
 from eegreg.display import Result
 
 app = typer.Typer(add_completion=False)
@@ -16,18 +17,23 @@ app = typer.Typer(add_completion=False)
 @app.command()
 @command
 def demo(
-    named_catalog: Path | None,
+    root_catalog: Path | None,
     as_json: bool,
     folder: Annotated[
         Path | None,
         typer.Argument(help="A new or empty folder. By default ./eegreg-demo, numbered if taken."),
     ] = None,
+    new_catalog: Annotated[
+        Path | None,
+        typer.Option(
+            "--catalog", metavar="PATH", help="A new file. By default FOLDER/demo.duckdb."
+        ),
+    ] = None,
     jobs: Jobs = None,
 ) -> Result | None:
     """See it all work on simulated data: simulate, ingest, select, summary and report.
 
-    The catalog is FOLDER/demo.duckdb, unless --catalog names a new file. No existing catalog is
-    touched, and $EEGREG_CATALOG is not read.
+    No existing catalog is touched, and $EEGREG_CATALOG is not read.
     """
 
     def tell(passage: Passage) -> None:
@@ -35,5 +41,6 @@ def demo(
             show(passage, as_json=False)
             print(flush=True)
 
-    result = run_demo(folder, named_catalog, jobs, tell)
+    path = new_catalog or root_catalog
+    result = run_demo(folder, path, jobs, tell)
     return result if as_json else None

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.wiring import DatasetName, command
+from eegreg.cli.options import DatasetName
+from eegreg.cli.wiring import command
 from eegreg.display import Done, Result
 
 app = typer.Typer(
@@ -30,7 +31,8 @@ def drop_dataset(
 def drop_features(
     catalog: Catalog,
     names: Annotated[
-        list[str], typer.Argument(help="Feature sets, as `eegreg list features` shows them.")
+        list[str],
+        typer.Argument(metavar="NAME", help="Feature sets, as `eegreg list features` shows them."),
     ],
     dataset: DatasetName = None,
 ) -> Result:
@@ -43,7 +45,10 @@ def drop_features(
 @command
 def drop_recordings(
     catalog: Catalog,
-    names: Annotated[list[str], typer.Argument(help="Recordings, as `eegreg check` names them.")],
+    names: Annotated[
+        list[str],
+        typer.Argument(metavar="NAME", help="Recordings, as the view `recordings` names them."),
+    ],
     dataset: DatasetName = None,
 ) -> Result:
     """Remove recordings. Their source files are not touched, and runs that used them are kept."""
@@ -54,7 +59,8 @@ def drop_recordings(
 @app.command("run")
 @command
 def drop_runs(
-    catalog: Catalog, runs: Annotated[list[int], typer.Argument(help="The runs' numbers.")]
+    catalog: Catalog,
+    runs: Annotated[list[int], typer.Argument(metavar="RUN", help="The runs' numbers.")],
 ) -> Result:
     """Remove runs."""
     catalog.drop_runs(*runs)

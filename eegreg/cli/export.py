@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from eegreg.api.catalog import Catalog
+from eegreg.cli.options import DatasetName
 from eegreg.cli.output import wrote
-from eegreg.cli.wiring import DatasetName, command
+from eegreg.cli.wiring import command
 from eegreg.display import Result
 
 app = typer.Typer(add_completion=False)
@@ -36,7 +37,8 @@ def export(
     window: Annotated[
         float | None,
         typer.Option(
-            metavar="S", help="Only sliding windows of this many seconds, or 0 for whole trials."
+            metavar="SECONDS",
+            help="Only sliding windows of this many seconds, or 0 for whole trials.",
         ),
     ] = None,
 ) -> Result:

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.ingest import Hop, Window
-from eegreg.cli.wiring import DatasetName, Jobs, Scheduler, command
+from eegreg.cli.options import DatasetName, Hop, Jobs, Scheduler, Window
+from eegreg.cli.wiring import command
 from eegreg.display import Result
 
 app = typer.Typer(add_completion=False)
@@ -19,7 +19,7 @@ def extract(
     specs: Annotated[
         list[str],
         typer.Argument(
-            metavar="SPEC...", help="Extractors, such as hjorth or 'de(form=log)', or default."
+            metavar="SPEC", help="Extractors, such as hjorth or 'de(form=log)', or default."
         ),
     ],
     dataset: DatasetName = None,

@@ -1,6 +1,6 @@
 """`eegreg ingest READER`: a subcommand per reader, with the reader's fields as options."""
 
-import inspect
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,19 +8,14 @@ import typer
 from typer.core import TyperGroup
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.wiring import Jobs, Scheduler, command, with_fields
+from eegreg.cli.help import build
+from eegreg.cli.options import Hop, Jobs, Labels, Scheduler, Subjects, Window
+from eegreg.cli.wiring import command, with_fields
 from eegreg.components.base import Component
 from eegreg.components.spec import parse_spec
-from eegreg.display import Result
+from eegreg.display import Result, command_line
+from eegreg.errors import EegregError
 from eegreg.registry import registry
-
-Window = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Cut trials into sliding windows this long.")
-]
-Hop = Annotated[
-    float | None,
-    typer.Option(metavar="SECONDS", help="The step between windows. By default their length."),
-]
 
 
 class Readers(TyperGroup):
@@ -28,8 +23,14 @@ class Readers(TyperGroup):
         return registry().names("reader")
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if ctx.resilient_parsing and cmd_name not in self.list_commands(ctx):
+        readers = self.list_commands(ctx)
+        if ctx.resilient_parsing and cmd_name not in readers:
             return None
+        if cmd_name.casefold() not in map(str.casefold, readers) and os.path.lexists(cmd_name):
+            raise EegregError(
+                f"{cmd_name} is a path, and a reader's name comes first, as in "
+                f"`{command_line('ingest', 'files', cmd_name)}`. Choose from: {', '.join(readers)}."
+            )
         reader = registry().offer("reader", parse_spec(cmd_name).name).component
         return _reader_command(cmd_name, reader)
 
@@ -44,6 +45,7 @@ def ingest() -> None:
     """Read recordings and store their features in the catalog.
 
     Run again, it computes only what is missing. `eegreg ingest READER --help` has the options.
+    For recordings of your own, start with `eegreg ingest files FOLDER --dry-run`.
     """
 
 
@@ -70,14 +72,8 @@ def _reader_command(spec: str, reader: type[Component]) -> Any:
         ] = None,
         window: Window = None,
         hop: Hop = None,
-        subjects: Annotated[
-            str | None,
-            typer.Option(metavar="LIST", help="Only these subjects, such as s01,s05-s09."),
-        ] = None,
-        labels: Annotated[
-            Path | None,
-            typer.Option(metavar="TABLE", help="More labels, from a CSV, TSV or xlsx file."),
-        ] = None,
+        subjects: Subjects = None,
+        labels: Labels = None,
         dry_run: Annotated[
             bool, typer.Option("--dry-run", help="Show what would be read, and store nothing.")
         ] = False,
@@ -94,5 +90,5 @@ def _reader_command(spec: str, reader: type[Component]) -> Any:
 
     single = typer.Typer(add_completion=False)
     handler = with_fields(reader, lambda _: f"Options of the {reader.name} reader")(read)
-    single.command(reader.name, help=inspect.cleandoc(reader.__doc__ or ""))(command(handler))
-    return typer.main.get_command(single)
+    single.command(reader.name, help=reader.__doc__ or "")(command(handler))
+    return build(single)

@@ -1,29 +1,35 @@
 """Results go to standard output; notices, warnings and errors to standard error."""
 
 import io
-import json
 import logging
-import math
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from eegreg.display import Done, Result, counted, print_result, printable
 from eegreg.errors import EegregWarning
+from eegreg.json_text import json_text
 
 
 def show(result: Result, as_json: bool, shared_options: str = "") -> None:
     """`shared_options` end each suggested command, so that it finds the same catalog."""
     if as_json:
-        print(json.dumps(_plain(result.to_json()), indent=2, default=str))
+        print(json_text(result))
         return
     from rich.console import Console
 
     print_result(result, Console(highlight=False), shared_options)
+
+
+def show_source(key: str, text: str, as_json: bool) -> None:
+    """A query or a recipe, unwrapped so that it can be saved and run."""
+    if as_json:
+        show(Done(text, {key: text}), as_json=True)
+    else:
+        print("\n".join(map(printable, text.rstrip().splitlines())), file=data_stream())
 
 
 def wrote(count: int, output: Path) -> Done:
@@ -79,14 +85,3 @@ def telling(debug: bool) -> Iterator[None]:
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         tell("Note", record.getMessage())
-
-
-def _plain(value: Any) -> Any:
-    """JSON has neither NaN nor decimals, which SQL can give."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None
-    return value

@@ -1,14 +1,14 @@
 """`eegreg predict`."""
 
-import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.output import show
-from eegreg.cli.wiring import Jobs, Scheduler, command
+from eegreg.cli.options import Format, Jobs, Scheduler, Subjects
+from eegreg.cli.output import data_stream, show
+from eegreg.cli.wiring import command
 from eegreg.errors import EegregError
 from eegreg.prediction.result import readable
 from eegreg.spreadsheets import write_csv
@@ -38,9 +38,7 @@ def predict(
     subject: Annotated[
         str | None, typer.Option(metavar="NAME", help="Take all recordings to be of this person.")
     ] = None,
-    subjects: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Only these subjects, such as s01,s05-s09.")
-    ] = None,
+    subjects: Subjects = None,
     labels: Annotated[
         Path | None,
         typer.Option(metavar="TABLE", help="Labels to show beside the predictions, if any."),
@@ -48,9 +46,7 @@ def predict(
     windows: Annotated[
         bool, typer.Option("--windows", help="Print a row per sliding window, and not per trial.")
     ] = False,
-    form: Annotated[
-        Literal["table", "csv", "json"], typer.Option("--format", help="How to print the result.")
-    ] = "table",
+    form: Format = "table",
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
@@ -75,7 +71,7 @@ def predict(
         show(result, as_json=True)
     elif form == "csv":
         rows = result.windows if windows else result.trials
-        write_csv(sys.stdout, rows.columns, rows.rows)
+        write_csv(data_stream(), rows.columns, rows.rows)
     else:
         show(readable(result.windows) if windows else result, as_json=False)
     if result.failures:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from eegreg.api.catalog import Catalog
+from eegreg.cli.options import Scheme
 from eegreg.cli.wiring import command
 from eegreg.display import Result
 
@@ -18,7 +19,7 @@ def report(
     catalog: Catalog,
     runs: Annotated[
         list[int] | None,
-        typer.Argument(metavar="[RUN]...", help="The runs' numbers. By default the latest."),
+        typer.Argument(metavar="RUN", help="The runs' numbers. By default the latest."),
     ] = None,
     output: Annotated[
         Path | None,
@@ -27,12 +28,9 @@ def report(
         ),
     ] = None,
     figures: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write each figure here, as SVG and PNG.")
+        Path | None, typer.Option(metavar="FOLDER", help="Write each figure here, as SVG and PNG.")
     ] = None,
-    scheme: Annotated[
-        str,
-        typer.Option(metavar="NAME|FILE", help="The regions: lobes, quadrants, brodmann or yours."),
-    ] = "lobes",
+    scheme: Scheme = "lobes",
 ) -> Result:
     """Write one HTML page with the finding, scalp maps, scores and methods.
 

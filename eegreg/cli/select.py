@@ -5,11 +5,21 @@ from typing import Any
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.wiring import Jobs, Scheduler, command, with_fields
+from eegreg.cli.options import Jobs, Scheduler
+from eegreg.cli.wiring import command, with_fields
 from eegreg.display import Result
 from eegreg.selection.settings import DataSettings, Settings
 
 app = typer.Typer(add_completion=False)
+
+METAVARS = {
+    **dict.fromkeys(("method", "search", "classifier", "cv"), "SPEC"),
+    "dataset": "NAME",
+    "target": "LABEL",
+    "where": "SQL",
+    "window": "SECONDS",
+    "threshold": "X|median",
+}
 
 
 def panel_of(field: str) -> str:
@@ -18,7 +28,7 @@ def panel_of(field: str) -> str:
 
 @app.command()
 @command
-@with_fields(Settings, panel_of)
+@with_fields(Settings, panel_of, metavars=METAVARS)
 def select(
     catalog: Catalog, jobs: Jobs = None, scheduler: Scheduler = None, **options: Any
 ) -> Result:

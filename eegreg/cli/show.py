@@ -3,7 +3,8 @@
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.wiring import RunId, command
+from eegreg.cli.options import RunId
+from eegreg.cli.wiring import command
 from eegreg.display import Result
 
 app = typer.Typer(add_completion=False)

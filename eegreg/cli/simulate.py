@@ -31,7 +31,8 @@ def simulate(
         typer.Option(metavar="N", help="Per subject: by default 40 for deap and 72 for erp."),
     ] = None,
     seconds: Annotated[
-        float | None, typer.Option(metavar="X", help="deap: the length of a trial, by default 60.")
+        float | None,
+        typer.Option(metavar="SECONDS", help="deap: the length of a trial, by default 60."),
     ] = None,
     classes: Annotated[
         int | None, typer.Option(metavar="N", help="erp: 2 (the default) or 3.")

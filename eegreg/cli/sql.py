@@ -1,14 +1,15 @@
 """`eegreg sql`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.output import data_stream, show, tell, wrote
+from eegreg.cli.options import Format
+from eegreg.cli.output import data_stream, show, show_source, tell, wrote
 from eegreg.cli.wiring import command
-from eegreg.display import Done, Result, Rows
+from eegreg.display import Result, Rows
 from eegreg.errors import EegregError
 from eegreg.spreadsheets import write_csv
 
@@ -39,9 +40,7 @@ def sql(
     text_only: Annotated[
         bool, typer.Option("--show", help="Print the query instead of running it.")
     ] = False,
-    form: Annotated[
-        Literal["table", "csv", "json"], typer.Option("--format", help="How to print the result.")
-    ] = "table",
+    form: Format = "table",
     output: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write the result to a .csv or .parquet file."),
@@ -55,9 +54,7 @@ def sql(
     text = _file_text(file) if file else query or ""
     text = text if saved is None else catalog.saved_query(saved, run)
     if text_only:
-        if as_json:
-            return Done(text, {"sql": text})
-        print(text.rstrip())
+        show_source("sql", text, as_json)
         return None
     if output is not None:
         return wrote(catalog.save_sql(text, output), output)

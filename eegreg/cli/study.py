@@ -7,8 +7,10 @@ from typing import Annotated, Any
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.wiring import Jobs, Scheduler, command
-from eegreg.display import Done, Result, printable
+from eegreg.cli.options import Jobs, Labels, Scheduler, Subjects
+from eegreg.cli.output import show_source
+from eegreg.cli.wiring import command
+from eegreg.display import Result
 from eegreg.errors import EegregError, listing
 
 app = typer.Typer(add_completion=False)
@@ -30,13 +32,8 @@ def study(
     reader: Annotated[
         str | None, typer.Option(metavar="SPEC", help="Another reader, in place of the recipe's.")
     ] = None,
-    labels: Annotated[
-        Path | None,
-        typer.Option(metavar="TABLE", help="More labels, from a CSV, TSV or xlsx file."),
-    ] = None,
-    subjects: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Only these subjects, such as s01,s05-s09.")
-    ] = None,
+    labels: Labels = None,
+    subjects: Subjects = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="The seed of every run.")] = None,
     permutations: Annotated[
         int | None, typer.Option(metavar="N", help="Shuffles of the labels for every run.")
@@ -62,10 +59,7 @@ def study(
     """
     recipe, path, options = _parse(words)
     if print_recipe:
-        text = catalog.recipe(recipe)
-        if as_json:
-            return Done(text, {"recipe": text})
-        print("\n".join(map(printable, text.splitlines())))
+        show_source("recipe", catalog.recipe(recipe), as_json)
         return None
     options |= {"reader": reader, "labels": labels, "subjects": subjects or (), "seed": seed}
     options |= {"permutations": permutations, "jobs": jobs, "scheduler": scheduler}

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eegreg.api.catalog import Catalog
-from eegreg.cli.output import data_stream, tell
-from eegreg.cli.wiring import RunId, command, with_fields
+from eegreg.cli.options import RunId, Scheme
+from eegreg.cli.output import data_stream, show_source, tell
+from eegreg.cli.select import METAVARS
+from eegreg.cli.wiring import command, with_fields
 from eegreg.display import Done, Result
 from eegreg.errors import EegregError
-from eegreg.reporting.summary_formats import Form, formatted
+from eegreg.reporting.summary_formats import Form, form_of, formatted, save
 from eegreg.selection.settings import DataSettings
 
 if TYPE_CHECKING:
@@ -19,12 +21,15 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False)
 
-_FORMS: dict[str, Form] = {".csv": "csv", ".json": "json", ".tex": "latex", ".txt": "table"}
-
 
 @app.command()
 @command
-@with_fields(DataSettings, lambda _: "Data for --values", without=("normalize", "average_windows"))
+@with_fields(
+    DataSettings,
+    lambda _: "Data for --values",
+    without=("normalize", "average_windows"),
+    metavars=METAVARS,
+)
 def summary(
     catalog: Catalog,
     as_json: bool,
@@ -37,19 +42,14 @@ def summary(
             "By default region.",
         ),
     ] = None,
-    scheme: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME|FILE",
-            help="The regions: lobes, quadrants, brodmann, or your own .toml or .csv file.",
-        ),
-    ] = "lobes",
+    scheme: Scheme = "lobes",
     values: Annotated[
         bool,
         typer.Option("--values", help="Compare the features themselves between the classes."),
     ] = False,
     form: Annotated[
-        Form | None, typer.Option("--format", help="How to write the result. By default table.")
+        Form | None,
+        typer.Option("--format", metavar="FORMAT", help="table (the default), csv, json or latex."),
     ] = None,
     output: Annotated[
         Path | None,
@@ -70,12 +70,9 @@ def summary(
     if sql and (values or form or output):
         raise EegregError("--sql only prints the query. Leave out --values, --format and --output.")
     if sql:
-        query = catalog.summary(run, by=keys, scheme=scheme).sql
-        if as_json:
-            return Done(query, {"sql": query})
-        print(query)
+        show_source("sql", catalog.summary(run, by=keys, scheme=scheme).sql, as_json)
         return None
-    form = form or (_form_of(output) if output else "json" if as_json else "table")
+    form = form or (form_of(output) if output else "json" if as_json else "table")
     result: Summary | Values = (
         catalog.values(run, by=keys, scheme=scheme, **options)
         if values
@@ -89,17 +86,5 @@ def summary(
     if output is None:
         data_stream().write(formatted(result, form))
         return None
-    from eegreg.store.queries import replacing
-
-    with replacing(output, catalog.path) as draft:
-        draft.write_text(formatted(result, form), encoding="utf-8")
+    save(result, form, output, catalog.path)
     return Done(f"Wrote {output}.", {"rows": len(result), "output": str(output)})
-
-
-def _form_of(output: Path) -> Form:
-    if output.suffix.casefold() not in _FORMS:
-        raise EegregError(
-            f"Cannot tell the format of {output}. End its name in {', '.join(_FORMS)}, or give "
-            "--format."
-        )
-    return _FORMS[output.suffix.casefold()]

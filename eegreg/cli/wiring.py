@@ -3,7 +3,7 @@
 import functools
 import inspect
 import typing
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,55 +11,11 @@ import typer
 from pydantic.fields import FieldInfo
 
 from eegreg.api.catalog import Catalog
+from eegreg.cli.options import SHARED_PANEL, CatalogPath, Debug, Json, Plugins
 from eegreg.cli.output import show
 from eegreg.components.base import Parameters, help_of
 from eegreg.components.spec import format_value
 from eegreg.display import Result, command_line
-
-SHARED_PANEL = "Shared options"
-
-CatalogPath = Annotated[
-    Path | None,
-    typer.Option(
-        "--catalog",
-        metavar="PATH",
-        help="The catalog. By default $EEGREG_CATALOG, else ./eegreg.duckdb.",
-        rich_help_panel=SHARED_PANEL,
-    ),
-]
-Plugins = Annotated[
-    list[Path] | None,
-    typer.Option(
-        "--plugin",
-        metavar="FILE.py",
-        help="Load a plugin from one file.",
-        rich_help_panel=SHARED_PANEL,
-    ),
-]
-Debug = Annotated[
-    bool, typer.Option("--debug", help="Show an error's traceback.", rich_help_panel=SHARED_PANEL)
-]
-Json = Annotated[
-    bool, typer.Option("--json", help="Print the result as JSON.", rich_help_panel=SHARED_PANEL)
-]
-Jobs = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Cores to use. By default all.", rich_help_panel=SHARED_PANEL),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS",
-        help="Send the work to this Dask scheduler.",
-        rich_help_panel=SHARED_PANEL,
-    ),
-]
-DatasetName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The dataset, where the catalog has several.")
-]
-RunId = Annotated[
-    int | None, typer.Argument(metavar="[RUN]", help="A run's number. By default the latest.")
-]
 
 Handler = Callable[..., Result | None]
 
@@ -68,13 +24,13 @@ def command(handler: Handler) -> Callable[..., None]:
     """Add the shared options to a handler, and print the result that it returns.
 
     A handler that has the parameter `catalog` is given the `Catalog`, and one that has `as_json`
-    is told of --json. One that has `named_catalog` is given --catalog as typed, or None. A result
-    with `failures` ends the command with the exit code 1.
+    is told of --json. One that has `root_catalog` is given any --catalog before the command's
+    name. A result with `failures` ends the command with the exit code 1.
     """
     own = dict(inspect.signature(handler).parameters)
     uses_catalog = own.pop("catalog", None) is not None
     told_of_json = own.pop("as_json", None) is not None
-    told_of_path = own.pop("named_catalog", None) is not None
+    told_of_path = own.pop("root_catalog", None) is not None
 
     @functools.wraps(handler)
     def wrapper(_context: typer.Context, _json: bool, **arguments: Any) -> None:
@@ -83,7 +39,7 @@ def command(handler: Handler) -> Callable[..., None]:
         plugins = [*(before.get("plugin") or ()), *(arguments.pop("_plugin") or ())]
         del arguments["_debug"]
         arguments |= {"catalog": Catalog(path)} if uses_catalog else {}
-        arguments |= {"named_catalog": path} if told_of_path else {}
+        arguments |= {"root_catalog": path} if told_of_path else {}
         result = handler(**arguments, **({"as_json": _json} if told_of_json else {}))
         if result is not None:
             words = [word for plugin in plugins for word in ("--plugin", plugin)]
@@ -91,14 +47,17 @@ def command(handler: Handler) -> Callable[..., None]:
         if getattr(result, "failures", None):
             raise typer.Exit(1)
 
-    shared = [_keyword("_catalog", CatalogPath, None)] * (uses_catalog or told_of_path)
+    shared = [_keyword("_catalog", CatalogPath, None)] * uses_catalog
     shared += [_keyword("_json", Json, False), _keyword("_plugin", Plugins, None)]
     shared += [_keyword("_debug", Debug, False), _keyword("_context", typer.Context)]
     return _with_parameters(wrapper, [*own.values(), *shared])
 
 
 def with_fields(
-    model: type[Parameters], panels: Callable[[str], str], without: Collection[str] = ()
+    model: type[Parameters],
+    panels: Callable[[str], str],
+    without: Collection[str] = (),
+    metavars: Mapping[str, str] | None = None,
 ) -> Callable[[Handler], Handler]:
     """Give a handler an option per field. Those that the user sets arrive as its `**keywords`."""
 
@@ -113,7 +72,10 @@ def with_fields(
             given = {k: v for k, v in arguments.items() if k not in fields or v is not None}
             return handler(**given)
 
-        options = [_option(name, field, panels(name)) for name, field in fields.items()]
+        options = [
+            _option(name, field, panels(name), (metavars or {}).get(name))
+            for name, field in fields.items()
+        ]
         leading = [p for p in own if _panel_of(p) != SHARED_PANEL]
         return _with_parameters(
             wrapper, [*leading, *options, *(p for p in own if p not in leading)]
@@ -122,7 +84,7 @@ def with_fields(
     return decorate
 
 
-def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
+def _option(name: str, field: FieldInfo, panel: str, metavar: str | None) -> inspect.Parameter:
     """Values stay text here: the model converts them, and words what is wrong with them."""
     flag = "--" + name.replace("_", "-")
     text = help_of(field)
@@ -135,7 +97,7 @@ def _option(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     elif field.default_factory is None and field.default not in (None, (), {}, "", 0):
         text += f" By default {format_value(field.default)}."
     option = typer.Option(
-        flag, help=text, metavar=_metavar(field.annotation), rich_help_panel=panel
+        flag, help=text, metavar=metavar or _metavar(field.annotation), rich_help_panel=panel
     )
     return _keyword(name, Annotated[str | None, option], None)
 

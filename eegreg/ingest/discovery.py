@@ -26,11 +26,15 @@ def discover(reader: Reader, root: Path) -> tuple[list[Source], list[Skipped]]:
     sources = [item for item in found if isinstance(item, Source)]
     skipped = [i for i in found if isinstance(i, Skipped) and i.path.name != SIMULATION_MARKER]
     if not sources:
-        seen = listing((f"{item.path.name} ({item.reason})" for item in skipped), most=3)
+        names: dict[str, list[str]] = {}
+        for item in skipped:
+            names.setdefault(item.reason, []).append(item.path.name)
+        seen = listing((f"{listing(own, most=2)} ({why})" for why, own in names.items()), most=3)
         raise EegregError(
             f"The {reader.name} reader found no recordings in {root}. "
             + (f"It passed over {seen}. " if seen else "")
-            + f"Check the path; `eegreg ingest {reader.name} --help` says what it reads."
+            + f"Check the path; `eegreg ingest {reader.name} --help` says what it reads, and "
+            "`eegreg ingest --help` lists the other readers."
         )
     name, count = Counter(source.name for source in sources).most_common(1)[0]
     if count > 1:

@@ -15,7 +15,7 @@ logger = logging.getLogger("eegreg")
 
 
 @dataclass(frozen=True)
-class Arrival:
+class Incoming:
     """What is being ingested."""
 
     definition: Dataset
@@ -48,25 +48,27 @@ class Arrival:
 
 
 def resolve_dataset(
-    arrival: Arrival, named: bool, existing: Sequence[tuple[Dataset, Mapping[str, StoredRecording]]]
+    incoming: Incoming,
+    named: bool,
+    existing: Sequence[tuple[Dataset, Mapping[str, StoredRecording]]],
 ) -> Dataset:
     """An existing dataset to bring up to date, or a new one. Other data are never overwritten."""
-    wanted = arrival.definition
+    wanted = incoming.definition
     if not named:
         for dataset, stored in existing:
-            known = arrival.is_defined_like(dataset) and arrival.is_known_to(stored)
-            if known and not arrival.would_replace(stored):
+            known = incoming.is_defined_like(dataset) and incoming.is_known_to(stored)
+            if known and not incoming.would_replace(stored):
                 return dataset
     by_name = {dataset.name: (dataset, stored) for dataset, stored in existing}
     if wanted.name not in by_name:
         return wanted
     dataset, stored = by_name[wanted.name]
-    if not arrival.is_defined_like(dataset):
+    if not incoming.is_defined_like(dataset):
         conflict = f"was made with {_recipe(dataset)}, not {_recipe(wanted)}"
-    elif arrival.would_replace(stored):
+    elif incoming.would_replace(stored):
         conflict = "holds other recordings with the same names, from another folder"
     else:
-        if not named and arrival.root is not None and arrival.root.is_dir():
+        if not named and incoming.root is not None and incoming.root.is_dir():
             warn(
                 f"Adding to the dataset {dataset.name}, which was read from another folder. If "
                 "these are other data, give them their own --name."

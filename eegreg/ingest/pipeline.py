@@ -11,7 +11,7 @@ from eegreg.display import command_line
 from eegreg.errors import EegregError, listing, warn
 from eegreg.ingest import request
 from eegreg.ingest.discovery import discover
-from eegreg.ingest.identity import Arrival, resolve_dataset
+from eegreg.ingest.identity import Incoming, resolve_dataset
 from eegreg.ingest.jobs import Job, Work, run_job
 from eegreg.ingest.preparation import Preparation, SourceTrial
 from eegreg.ingest.results import Ingested, Tally, describe
@@ -57,8 +57,8 @@ class Pipeline:
             name or preparation.reader.dataset_name(place), preparation.reader_spec, steps
         )
         existing = self._existing()
-        arrival = Arrival(wanted, root, preparation.group(sources))
-        dataset = resolve_dataset(arrival, name is not None, existing)
+        incoming = Incoming(wanted, root, preparation.group(sources))
+        dataset = resolve_dataset(incoming, name is not None, existing)
         # Tables of labels or ratings stay with a dataset, so that leaving one out loses nothing.
         options = dataset.file_options | preparation.file_options
         if options != preparation.file_options:

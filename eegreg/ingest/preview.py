@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from eegreg.display import Block, Heading, Result, counted, table_of
+from eegreg.display import Block, Heading, Result, counted, filled_table
 from eegreg.errors import listing, warn
 from eegreg.ingest.discovery import discover
 from eegreg.ingest.jobs import Job, Work, run_job
 from eegreg.ingest.preparation import Preparation, SourceTrial
 from eegreg.ingest.request import with_labels
-from eegreg.ingest.results import Tally
+from eegreg.ingest.results import NO_LABELS, Tally
 from eegreg.parallel.workers import Workers
 from eegreg.progress import progress
 from eegreg.subjects import choose_subjects
@@ -39,11 +39,13 @@ class Preview(Result):
         trials = counted(sum(row["trials"] for row in self.recordings), "trial")
         blocks: list[Block] = [
             Heading(f"Would read {subjects} and {trials}. Nothing was stored."),
-            table_of(self.recordings),
+            filled_table(self.recordings),
             Heading("Channels"),
             *(f"{kind}: {' '.join(names)}" for kind, names in self.channels.items()),
             Heading("Labels" if self.labels else "No labels"),
         ]
+        if not self.labels:
+            blocks.append(f"There would be nothing to predict. {NO_LABELS}")
         for name, label in self.labels.items():
             parts = [f"{text} ({n})" for text, n in label["classes"].items()]
             if label["range"]:

@@ -83,9 +83,9 @@ def rebuild_sets(keys: Sequence[FeatureSet]) -> dict[FeatureSet, Extractor]:
     return sets
 
 
-def rebuild_preparation(dataset: Dataset, **options: object) -> Preparation:
-    """A stored dataset's reader and steps, with some of the reader's options replaced."""
-    reader = build_reader(dataset.reader, {**dataset.file_options, **options})
+def rebuild_preparation(dataset: Dataset) -> Preparation:
+    """A stored dataset's reader and steps."""
+    reader = build_reader(dataset.reader, dict(dataset.file_options))
     return Preparation(reader, build_steps(dataset.steps))
 
 

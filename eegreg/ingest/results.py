@@ -6,7 +6,15 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from eegreg.components.reading import Skipped
-from eegreg.display import Block, Command, Heading, Result, command_line, counted, table_of
+from eegreg.display import (
+    Block,
+    Heading,
+    Result,
+    Rows,
+    command_line,
+    counted,
+    next_steps,
+)
 from eegreg.errors import EegregError, listing, warn
 from eegreg.store.connection import Store
 from eegreg.store.writer import Entry
@@ -19,6 +27,10 @@ _CHANGES = {
     "unchanged": "already up to date",
 }
 _MOST_WARNINGS = 20
+_MOST_CLASSES = 10
+_USUAL_TARGETS = ["valence", "emotion", "condition"]
+
+NO_LABELS = "Labels come from --labels or, for your own files, --events or a field in --pattern."
 
 
 @dataclass
@@ -68,14 +80,15 @@ class Ingested(Result):
     changes: dict[str, int]
     """How many recordings were new, changed, extended or unchanged."""
     rejections: list[dict[str, Any]]
-    """Rejected trials per subject and class."""
+    """Rejected trials per subject and class of the likeliest target. A rating has no class."""
     failures: dict[str, str]
     """Recordings that could not be stored, with the cause."""
     skipped: dict[str, str]
     """Files that the reader passed over, with the reason."""
+    _target: str | None
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if key != "_target"}
 
     def _blocks(self) -> Sequence[Block]:
         changes = [f"{n:,} {_CHANGES[change]}" for change, n in self.changes.items() if n]
@@ -88,7 +101,7 @@ class Ingested(Result):
         blocks: list[Block] = [
             Heading(f"{self.dataset}{' (simulated)' * self.simulated}: {', '.join(sizes)}"),
             f"Recordings: {', '.join(changes)}.",
-            f"Labels: {listing(self.labels) or 'none; add some with --labels'}.",
+            f"Labels: {listing(self.labels)}." if self.labels else f"No labels. {NO_LABELS}",
         ]
         if self.skipped:
             blocks.append(
@@ -96,14 +109,27 @@ class Ingested(Result):
             )
         if self.rejections:
             total = sum(row["rejected"] for row in self.rejections)
-            blocks += [Heading(f"{counted(total, 'trial')} rejected"), table_of(self.rejections)]
+            blocks += [Heading(f"{counted(total, 'trial')} rejected"), self._rejected()]
         if self.failures:
             blocks.append(f"Failed, and not stored: {listing(self.failures, most=100)}.")
         if self.labels:
-            target = None if len(self.labels) == 1 or "valence" in self.labels else self.labels[0]
-            options = {"method": "rf", "cross_subject": self.subjects > 1, "target": target}
-            blocks += ["Next:", Command(command_line("select", **options, dataset=self.dataset))]
+            implied = len(self.labels) == 1 or self._target == "valence"
+            options: dict[str, object] = {"method": "rf", "cross_subject": self.subjects > 1}
+            options |= {"target": None if implied else self._target, "dataset": self.dataset}
+            blocks += next_steps(command_line("select", **options))
         return blocks
+
+    def _rejected(self) -> Rows:
+        """Subjects down, and classes across."""
+        counts: dict[str, Counter[str | None]] = {}
+        for row in self.rejections:
+            counts.setdefault(row["subject"], Counter())[row["class"]] = row["rejected"]
+        classes = sorted({row["class"] for row in self.rejections} - {None}, key=natural_key)
+        classes = classes if len(classes) <= _MOST_CLASSES else []
+        return Rows(
+            ["subject", "rejected", *(f"{self._target} {name}" for name in classes)],
+            [[s, own.total(), *(own[name] for name in classes)] for s, own in counts.items()],
+        )
 
 
 def describe(store: Store, dataset: str, tally: Tally) -> Ingested:
@@ -126,16 +152,15 @@ def describe(store: Store, dataset: str, tally: Tally) -> Ingested:
         "ORDER BY 1",
         dataset,
     )
+    target = _likeliest_target(store, dataset)
     rejections = store.rows(
         """
-        SELECT subject, class, count(*) AS rejected FROM (
-            SELECT subject, (
-                SELECT string_agg(category, ', ' ORDER BY label) FROM _store.labels l
-                WHERE l.trial_id = r.trial_id
-            ) AS class FROM rejections r WHERE dataset = ?
-        ) GROUP BY ALL ORDER BY class
+        SELECT subject, category AS class, count(*) AS rejected FROM rejections r
+        LEFT JOIN _store.labels l ON l.trial_id = r.trial_id AND l.label = $2
+        WHERE dataset = $1 GROUP BY ALL ORDER BY class
         """,
         dataset,
+        target,
     )
     return Ingested(
         dataset=dataset,
@@ -145,7 +170,26 @@ def describe(store: Store, dataset: str, tally: Tally) -> Ingested:
         rejections=sorted(rejections, key=lambda row: natural_key(row["subject"])),
         failures=tally.failures,
         skipped={str(item.path): item.reason for item in tally.skipped},
+        _target=target,
     )
+
+
+def _likeliest_target(store: Store, dataset: str) -> str | None:
+    """A label that varies: by a usual name, or else within subjects and over the fewest classes."""
+    labels = store.column(
+        """
+        SELECT label FROM (
+            SELECT label, subject, category, coalesce(category, value::VARCHAR) AS level
+            FROM labels JOIN trials USING (trial_id) WHERE dataset = $1
+        ) GROUP BY label
+        ORDER BY count(DISTINCT level) < 2, list_position($2, label) NULLS LAST,
+            count(DISTINCT (subject, level)) = count(DISTINCT subject),
+            count(category) = 0, count(DISTINCT level), label
+        """,
+        dataset,
+        _USUAL_TARGETS,
+    )
+    return next(iter(labels), None)
 
 
 def by_message(pairs: Iterable[tuple[str, str]]) -> list[str]:

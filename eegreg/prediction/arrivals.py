@@ -16,7 +16,7 @@ from eegreg.ingest.preparation import Preparation
 from eegreg.ingest.request import with_labels
 from eegreg.ingest.results import Tally
 from eegreg.parallel.workers import Workers
-from eegreg.prediction.recipe import Recipe
+from eegreg.prediction.lineage import Lineage
 from eegreg.prediction.refit import settings_of
 from eegreg.progress import progress
 from eegreg.selection.features import sites_of
@@ -53,7 +53,7 @@ class Arrival:
 
 
 def read_arrivals(
-    recipe: Recipe, data: NewData, workers: Workers
+    lineage: Lineage, data: NewData, workers: Workers
 ) -> tuple[list[Arrival], dict[str, str]]:
     """The recordings that could be read, and why each other could not."""
     try:
@@ -63,15 +63,15 @@ def read_arrivals(
             f"{error} The reader was {data.reader.spec}: change it with --option KEY=VALUE, or "
             "give another with --reader."
         ) from error
-    steps = [recipe.build(Step, spec) for spec in recipe.dataset.steps]
+    steps = [lineage.build(Step, spec) for spec in lineage.dataset.steps]
     preparation = with_labels(Preparation(data.reader, steps), data.labels, sources)
     chosen = choose_subjects(data.subjects, (source.subject for source in sources))
     groups = preparation.group([source for source in sources if source.subject in chosen])
     subjects = {name: data.subject or group[0].subject for name, group in groups.items()}
-    owners = list(dict.fromkeys(map(recipe.owner, subjects.values())))
-    _refuse_strangers(recipe, owners)
-    columns = [column for owner in owners for column in recipe.selections[owner]]
-    work = Work(preparation, recipe.extractors(columns), named=False)
+    owners = list(dict.fromkeys(map(lineage.owner, subjects.values())))
+    _refuse_strangers(lineage, owners)
+    columns = [column for owner in owners for column in lineage.selections[owner]]
+    work = Work(preparation, lineage.extractors(columns), named=False)
     jobs = [Job(name, group, data.root, "") for name, group in groups.items()]
     arrivals, tally = [], Tally()
     with progress("Reading recordings", len(jobs)) as advance:
@@ -81,7 +81,7 @@ def read_arrivals(
                 if outcome.entry is None:
                     raise EegregError(outcome.failure)
                 arrivals.append(
-                    _arrival(recipe, replace(outcome.entry, subject=subjects[job.name]))
+                    _arrival(lineage, replace(outcome.entry, subject=subjects[job.name]))
                 )
                 tally.note("new", outcome.entry)
             except EegregError as error:
@@ -91,25 +91,25 @@ def read_arrivals(
     return arrivals, failures
 
 
-def _refuse_strangers(recipe: Recipe, owners: Sequence[str | None]) -> None:
-    if strangers := [owner for owner in owners if owner not in recipe.selections]:
-        known = listing(row["subject"] for row in recipe.run.subjects)
+def _refuse_strangers(lineage: Lineage, owners: Sequence[str | None]) -> None:
+    if strangers := [owner for owner in owners if owner not in lineage.selections]:
+        known = listing(row["subject"] for row in lineage.run.subjects)
         raise EegregError(
-            f"Run {recipe.run.run_id} has a model for each of {known}, and "
+            f"Run {lineage.run.run_id} has a model for each of {known}, and "
             f"none for {listing(strangers)}. If the recordings are of one of those people, say "
             "which with --subject; --subjects leaves others out. For new people, use a run of "
             "`eegreg select --cross-subject`."
         )
 
 
-def _arrival(recipe: Recipe, entry: Entry) -> Arrival:
+def _arrival(lineage: Lineage, entry: Entry) -> Arrival:
     description = entry.description
     assert description is not None
     if all(reason is not None for _, reason in description.trials):
         raise EegregError(
             f"All of its trials were rejected, the first for: {description.trials[0][1]}."
         )
-    columns = recipe.selections[recipe.owner(entry.subject)]
+    columns = lineage.selections[lineage.owner(entry.subject)]
     found = {
         (key, feature._replace(caveat=None)): (table, place)
         for key, (_, table) in entry.tables.items()
@@ -124,7 +124,7 @@ def _arrival(recipe: Recipe, entry: Entry) -> Arrival:
     order = np.lexsort((first.windows, first.trials))
     X = np.where(np.isfinite(X), X, np.nan)[order]
     trials, windows = first.trials[order], first.windows[order]
-    if settings_of(recipe).average_windows:
+    if settings_of(lineage).average_windows:
         X, trials = average_rows(X, trials), np.unique(trials)
         windows = np.zeros_like(trials)
     digest = entry.files[0].digest if entry.files else None

@@ -14,7 +14,7 @@ from eegreg.errors import EegregError, listing, warn
 from eegreg.ingest.results import by_message
 from eegreg.parallel.workers import Workers
 from eegreg.prediction.arrivals import Arrival, NewData, read_arrivals
-from eegreg.prediction.recipe import Recipe
+from eegreg.prediction.lineage import Lineage
 from eegreg.prediction.refit import FinalModel, refit, settings_of
 from eegreg.prediction.result import Prediction
 from eegreg.selection.samples import normalize_by_subject
@@ -25,19 +25,21 @@ _WINDOW_COLUMNS = (*_PLACE, "window_index", "predicted", "confidence", "label", 
 _FEW_TRIALS = 10
 
 
-def predict(catalog: Path, recipe: Recipe, data: NewData, workers: Workers) -> Prediction:
-    run = recipe.run
-    arrivals, failures = read_arrivals(recipe, data, workers)
+def predict(catalog: Path, lineage: Lineage, data: NewData, workers: Workers) -> Prediction:
+    run = lineage.run
+    arrivals, failures = read_arrivals(lineage, data, workers)
     if not arrivals:
         lines = ["No recording could be predicted.", *by_message(failures.items())[:20]]
         raise EegregError("\n".join(lines))
-    notes = _run_notes(recipe)
-    models = refit(catalog, recipe, {recipe.owner(arrival.subject) for arrival in arrivals}, notes)
-    if settings_of(recipe).normalize and run.scope != "within":
+    notes = _run_notes(lineage)
+    models = refit(
+        catalog, lineage, {lineage.owner(arrival.subject) for arrival in arrivals}, notes
+    )
+    if settings_of(lineage).normalize and run.scope != "within":
         arrivals = _normalized(arrivals, notes)
     trials, windows, doubts = [], [], []
     for arrival in arrivals:
-        model = models[recipe.owner(arrival.subject)]
+        model = models[lineage.owner(arrival.subject)]
         own_trials, own_windows = _rows(arrival, model, run.target)
         trials += own_trials
         windows += own_windows
@@ -58,8 +60,8 @@ def predict(catalog: Path, recipe: Recipe, data: NewData, workers: Workers) -> P
     )
 
 
-def _run_notes(recipe: Recipe) -> list[str]:
-    run, notes = recipe.run, []
+def _run_notes(lineage: Lineage) -> list[str]:
+    run, notes = lineage.run, []
     if run.stale:
         notes.append(
             f"Run {run.run_id} is stale: data that it used have since been replaced or dropped. "

@@ -10,7 +10,7 @@ from eegreg.arrays import Floats, Integers
 from eegreg.components.base import from_values
 from eegreg.components.learning import Classifier
 from eegreg.errors import EegregError
-from eegreg.prediction.recipe import Recipe
+from eegreg.prediction.lineage import Lineage
 from eegreg.selection.procedure import Model
 from eegreg.selection.samples import Samples, load_samples
 from eegreg.selection.scaling import Scaler
@@ -34,27 +34,27 @@ class FinalModel:
         return self.model.predict(scaled), self.model.confidence(scaled, len(self.classes))
 
 
-def settings_of(recipe: Recipe) -> Settings:
-    return from_values(Settings, recipe.run.settings, f"Run {recipe.run.run_id}")
+def settings_of(lineage: Lineage) -> Settings:
+    return from_values(Settings, lineage.run.settings, f"Run {lineage.run.run_id}")
 
 
 def refit(
-    catalog: Path, recipe: Recipe, owners: Collection[str | None], notes: list[str]
+    catalog: Path, lineage: Lineage, owners: Collection[str | None], notes: list[str]
 ) -> dict[str | None, FinalModel]:
-    run = recipe.run
-    samples = _training_samples(catalog, recipe)
+    run = lineage.run
+    samples = _training_samples(catalog, lineage)
     if len(samples.trials) != run.n_trials:
         notes.append(
             f"The model is fitted to {len(samples.trials):,} trials where run {run.run_id} had "
             f"{run.n_trials:,}, so the run's scores do not quite describe it."
         )
-    return {owner: _fit(recipe, samples, owner) for owner in owners}
+    return {owner: _fit(lineage, samples, owner) for owner in owners}
 
 
-def _training_samples(catalog: Path, recipe: Recipe) -> Samples:
+def _training_samples(catalog: Path, lineage: Lineage) -> Samples:
     """The run's rows and chosen columns, whatever has been added to the dataset since."""
-    run, settings = recipe.run, settings_of(recipe)
-    ids = {column.feature_id for columns in recipe.selections.values() for column in columns}
+    run, settings = lineage.run, settings_of(lineage)
+    ids = {column.feature_id for columns in lineage.selections.values() for column in columns}
     where = f"feature_id IN ({', '.join(map(str, sorted(ids)))})"
     pinned: dict[str, object] = {"features": (), "channels": (), "window": None}
     pinned |= {"dataset": run.dataset, "target": run.target}
@@ -71,11 +71,11 @@ def _training_samples(catalog: Path, recipe: Recipe) -> Samples:
     return samples.of_trials(np.array([t["subject"] not in run.skipped for t in samples.trials]))
 
 
-def _fit(recipe: Recipe, samples: Samples, owner: str | None) -> FinalModel:
-    run = recipe.run
+def _fit(lineage: Lineage, samples: Samples, owner: str | None) -> FinalModel:
+    run = lineage.run
     own = samples.of_trials(np.array([owner in (None, t["subject"]) for t in samples.trials]))
     places = {column.feature_id: place for place, column in enumerate(own.columns)}
-    chosen = [places[column.feature_id] for column in recipe.selections[owner]]
+    chosen = [places[column.feature_id] for column in lineage.selections[owner]]
     scaler, X = Scaler.fit(own.X.take(chosen, axis=1))
     classes, y = np.unique(own.target.y[own.trial_of_row], return_inverse=True)
     if len(classes) < 2 or not len(scaler.columns):
@@ -89,7 +89,7 @@ def _fit(recipe: Recipe, samples: Samples, owner: str | None) -> FinalModel:
         groups = subjects[groups]
     # The run recorded the classifier as its fit on all data tuned it.
     spec = next(row["classifier"] for row in run.subjects if owner in (None, row["subject"]))
-    estimator = recipe.build(Classifier, spec).fit(X, y, groups, settings_of(recipe).seed % 2**31)
+    estimator = lineage.build(Classifier, spec).fit(X, y, groups, settings_of(lineage).seed % 2**31)
     model = Model(estimator, classes, int(classes[np.bincount(y).argmax()]))
     names = dict.fromkeys(trial["recording"] for trial in own.trials)
-    return FinalModel(scaler, model, own.target.classes, [recipe.recordings[n] for n in names])
+    return FinalModel(scaler, model, own.target.classes, [lineage.recordings[n] for n in names])

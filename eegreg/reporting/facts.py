@@ -8,13 +8,12 @@ import numpy as np
 
 from eegreg.arrays import Floats
 from eegreg.regions import Scheme
-from eegreg.reporting.summary import Summary, summarize
+from eegreg.reporting.summary import Summary
+from eegreg.reporting.summary_counts import summarize
 from eegreg.selection.run import Run
 from eegreg.signals.features import Band
 from eegreg.signals.sites import site_position
 from eegreg.store.connection import Row, Store
-
-SCOPES = {"within": "within subject", "across": "across subjects", "pooled": "subjects pooled"}
 
 
 class Facts:

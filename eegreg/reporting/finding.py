@@ -93,7 +93,7 @@ def _carrier(facts: Facts) -> str | None:
             chosen, offered = (
                 top[key] / sum(row[key] for row in rows) for key in ("selected", "available")
             )
-            test = "" if top["p_value"] is None else f" (corrected p = {top['p_value']:.2g})"
+            test = "" if top["p_value"] is None else f" (corrected p = {top['p_value']:.3g})"
             return (
                 f"The folds chose {name} features most: {chosen:.0%} of the chosen, against "
                 f"{offered:.0%} of those on offer{test}."

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from eegreg.components.base import Component
+from eegreg.components.base import Component, description_of, from_spec, help_of
 from eegreg.components.spec import format_value, parse_spec
 from eegreg.display import counted
 from eegreg.errors import EegregError
@@ -124,7 +124,7 @@ def _features(facts: Facts) -> Iterable[str]:
 
 def _learning(run: Run) -> Iterable[str]:
     spec = parse_spec(run.search)
-    search = SEARCHES[spec.name].from_spec(spec)
+    search = from_spec(SEARCHES[spec.name], spec)
     metric = "accuracy" if run.settings.get("metric") == "accuracy" else "balanced accuracy"
     if isinstance(search, Forward | Elimination | Top | OwnSubset):
         yield f"Features were ranked by {_described('selector', run.selector)}."
@@ -195,12 +195,13 @@ def _scoring(facts: Facts) -> Iterable[str]:
         "for accuracies are at least as wide as the Wilson interval for the number of trials."
     )
     if run.null_scores:
+        usual = "subjects" if most_classes == 1 else "the trials of each subject"
+        among = run.design.get("shuffle", usual)
         yield (
             "Significance was tested by repeating the whole nested procedure on "
             f"{counted(len(run.null_scores), 'permutation')} of the labels among "
-            f"{'subjects' if most_classes == 1 else 'the trials of each subject'}, with p = "
-            "(1 + b) "
-            "/ (1 + N), where b of the N permutations reached the observed balanced accuracy."
+            f"{among}, with p = (1 + b) / (1 + N), where b of the N permutations "
+            "reached the observed balanced accuracy."
         )
     else:
         yield "No permutation test was run."
@@ -218,7 +219,7 @@ def _component(kind: str, spec: str) -> Component | str:
     """The SPEC itself where its plugin is not installed."""
     try:
         parsed = parse_spec(spec)
-        return registry().offer(kind, parsed.name).component.from_spec(parsed)
+        return from_spec(registry().offer(kind, parsed.name).component, parsed)
     except EegregError:
         return spec
 
@@ -244,14 +245,16 @@ def _parameters(component: Component | str, without: str = "") -> dict[str, str]
 
 
 def _help(component: Component, key: str) -> str:
-    return " ".join((type(component).model_fields[key].description or "").split())
+    return help_of(type(component).model_fields[key])
 
 
 def _phrase(component: Component | str, parameters: Mapping[str, str]) -> str:
     """`name (what it is; its parameters)`, which fits a sentence whatever a docstring says."""
     if isinstance(component, str):
         return component
-    details = "; ".join(filter(None, (_clause(component.summary()), _assignments(parameters))))
+    details = "; ".join(
+        filter(None, (_clause(description_of(type(component))), _assignments(parameters)))
+    )
     return f"{component.name} ({details})" if details else component.name
 
 

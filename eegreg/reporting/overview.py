@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from eegreg.display import Rows, cell_text, counted, filled_table
+from eegreg.display import Rows, cell_text, counted, filled_table, p_text
 from eegreg.errors import listing
-from eegreg.reporting.facts import SCOPES
 from eegreg.reporting.figures.chart import Chart
 from eegreg.reporting.figures.runs import run_scores
 from eegreg.reporting.finding import standing
-from eegreg.reporting.summary import p_text
 from eegreg.selection.comparison import Comparison, compare_runs
 from eegreg.selection.run import SIGNIFICANCE, Run
+from eegreg.selection.run_text import SCOPES
 from eegreg.store.connection import Store
 
 _TOLD_ELSEWHERE = ("method", "dataset", "target", "cross_subject", "permutations", "as_published")

@@ -4,7 +4,7 @@ import html
 import itertools
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from eegreg.regions import Scheme, load_scheme
 from eegreg.reporting import finding, overview
 from eegreg.reporting.facts import Facts
 from eegreg.reporting.figures import gallery
-from eegreg.reporting.figures.chart import encode
+from eegreg.reporting.figures.chart import Chart, encode
 from eegreg.reporting.methods import methods_paragraph
 from eegreg.reporting.page import Finding, Part, Section, charts_in, render_page
 from eegreg.selection.run import Run
@@ -38,19 +38,24 @@ _OVERVIEW_KEY = (
 )
 _COMPARISON_KEY = (
     "In a table, Cohen's d, p Holm (a paired t-test over subjects, corrected for all pairs) "
-    "and the overlap of "
-    "the selections are against the first row. Size is the mean number of features chosen."
+    "and the overlap of the selections are against the first row. Size is the mean number of "
+    "features chosen."
 )
 
 
+@dataclass(repr=False, eq=False)
 class Report(Result):
     """A page that works offline, and its figures. A notebook shows it in place."""
 
-    def __init__(self, title: str, runs: Sequence[Run], parts: Sequence[Part]) -> None:
-        self._title, self._runs, self._parts = title, runs, parts
-        self._charts = {chart.name: chart for chart in charts_in(parts)}
-        self._output: Path | None = None
-        self._files: list[Path] = []
+    _title: str
+    _runs: Sequence[Run]
+    _parts: Sequence[Part]
+    _output: Path | None = None
+    _files: Sequence[Path] = ()
+
+    @cached_property
+    def _charts(self) -> dict[str, Chart]:
+        return {chart.name: chart for chart in charts_in(self._parts)}
 
     @cached_property
     def html(self) -> str:

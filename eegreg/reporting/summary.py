@@ -1,31 +1,25 @@
-"""Counts a run's selections by region, band, window and the like."""
+"""A run's selections counted in cells, and how they read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from eegreg.arrays import Floats
 from eegreg.display import (
     Block,
-    Command,
     Heading,
     Rows,
     command_line,
     counted,
     filled_table,
-    table_of,
+    next_steps,
+    p_text,
 )
 from eegreg.errors import listing
-from eegreg.regions import Scheme
-from eegreg.reporting import enrichment
-from eegreg.reporting.summary_cells import NONE, Cells, column_sql, find_cells
+from eegreg.reporting.summary_cells import NONE
 from eegreg.selection.run import SIGNIFICANCE, Run
-from eegreg.store.connection import Row, Store
+from eegreg.store.connection import Row
 
-_FIGURES = ("selected", "available", "enrichment", "sd", "p_value")
-_FEWEST_SUBJECTS = 3
 _NARROW_TERMINAL = 80
 _ROWS_UNDER_CROSS_TABLE = 5
 _MOST_ROWS = 40
@@ -37,17 +31,17 @@ class Summary(Rows):
     """A run's selections counted in cells, most selected first. Iterating gives each as a dict."""
 
     run: Run
-    levels: dict[str, list[str]]
+    _levels: dict[str, list[str]]
     """The columns that name a cell, each with its values in their natural order."""
     test: str | None
     """What `p_value` rests on: `permutations`, `subjects`, or None where there is no test."""
     sql: str
     """The query on the public views that gives every column but `p_value`."""
-    scheme: str | None = None
+    _scheme: str | None = None
     """What --scheme takes to give the same regions, where it is not the default."""
 
     @property
-    def title(self) -> str:
+    def _title(self) -> str:
         data = self.run.dataset + " (simulated data)" * self.run.simulated
         return f"Run {self.run.run_id}: {self.run.target} in {data}, by {listing(self._axes)}"
 
@@ -69,11 +63,11 @@ class Summary(Rows):
         }
         return [doubt for doubt, holds in doubts.items() if holds]
 
-    def table(self) -> Rows:
+    def _table(self) -> Rows:
         """The rows with their figures rounded for reading."""
         records = [
             {
-                **{key: row[key] for key in self.levels},
+                **{key: row[key] for key in self._levels},
                 "selected": f"{row['selected']:.2f}",
                 "SD": None if row["sd"] is None else f"{row['sd']:.2f}",
                 "available": f"{row['available']:.10g}",
@@ -84,11 +78,11 @@ class Summary(Rows):
         ]
         return filled_table(records)
 
-    def overview(self) -> Rows:
+    def _overview(self) -> Rows:
         """The table for a paper."""
-        return self.cross_table() or self.table()
+        return self._cross_table() or self._table()
 
-    def cross_table(self) -> Rows | None:
+    def _cross_table(self) -> Rows | None:
         """`selected` with one key down and one across, if there are two and they fit."""
         if len(self._axes) != 2:
             return None
@@ -105,7 +99,7 @@ class Summary(Rows):
         def text(row: Row | None) -> str:
             return f"{row['selected']:.2f}{' *' * is_significant(row)}" if row else ""
 
-        downs, acrosses = self.levels[down], self.levels[across]
+        downs, acrosses = self._levels[down], self._levels[across]
         body = [
             [one, *(text(cells.get((one, other))) for other in acrosses), total([one], acrosses)]
             for one in downs
@@ -114,7 +108,7 @@ class Summary(Rows):
         return Rows([down, *acrosses, "total"], [*body, last])
 
     @property
-    def legend(self) -> str:
+    def _legend(self) -> str:
         """What the figures mean."""
         mean = ", as the mean over subjects" * (self.rows[0][self.columns.index("sd")] is not None)
         tests = {
@@ -140,7 +134,7 @@ class Summary(Rows):
     @property
     def _axes(self) -> list[str]:
         """A window settles its latency group, so the two are one axis."""
-        return [key for key in self.levels if key != "latency" or "window" not in self.levels]
+        return [key for key in self._levels if key != "latency" or "window" not in self._levels]
 
     def _name(self, row: Row) -> str:
         return " ".join(row[key] if row[key] != NONE else f"(no {key})" for key in self._axes)
@@ -163,7 +157,7 @@ class Summary(Rows):
             return "There is only this cell, so there is nothing to test."
         if self.test is None:
             return "A test of enrichment needs a run with --permutations."
-        if self.test == "permutations" and not _enough_permutations(self.run):
+        if self.test == "permutations" and not enough_permutations(self.run):
             return f"The run has too few --permutations for a cell to reach p = {SIGNIFICANCE}."
         enriched = [self._name(row) for row in self if is_significant(row)]
         if not enriched:
@@ -171,15 +165,15 @@ class Summary(Rows):
         return f"Significantly enriched (p <= {SIGNIFICANCE}): {listing(enriched, most=6)}."
 
     def _blocks(self) -> Sequence[Block]:
-        cross, table = self.cross_table(), self.table()
+        cross, table = self._cross_table(), self._table()
         chosen = sum(row["selected"] > 0 for row in self)
         shown = len(self) if len(self) <= _MOST_ROWS else min(chosen, _MOST_ROWS)
-        blocks: list[Block] = [Heading(self.title)]
+        blocks: list[Block] = [Heading(self._title)]
         if cross is not None:
-            shown = min(shown, _ROWS_UNDER_CROSS_TABLE)
+            shown = min(max(chosen, 1), _ROWS_UNDER_CROSS_TABLE)
             blocks += [cross, *self._latency_lines(), Heading("Leading cells")]
         blocks += [Rows(table.columns, table.rows[:shown]), self.verdict]
-        notes = [self.legend]
+        notes = [self._legend]
         if self.test == "subjects":
             notes.append(
                 "The test over subjects takes all features to be equally likely by luck. A run "
@@ -187,49 +181,28 @@ class Summary(Rows):
             )
         if shown < len(self):
             notes.append(f"--format csv lists all {len(self):,} cells.")
-        if self.levels.get("latency") == [NONE]:
+        if self._levels.get("latency") == [NONE]:
             notes.append("Latency groups need nine time-locked windows, as the extractor erd has.")
         if self.run.stale:
             notes.append(_STALE)
+        run_id = self.run.run_id
         return [
             *blocks,
             Heading("Notes"),
             *(f"- {note}" for note in notes),
-            Heading("Next"),
-            Command(
-                command_line(
-                    "summary", self.run.run_id, values=True, by=self._axes, scheme=self.scheme
-                )
+            *next_steps(
+                command_line("summary", run_id, values=True, by=self._axes, scheme=self._scheme),
+                command_line("report", run_id, output="report.html"),
             ),
-            Command(command_line("report", self.run.run_id, output="report.html")),
         ]
 
     def _latency_lines(self) -> list[str]:
-        if len(self._axes) == len(self.levels):
+        if len(self._axes) == len(self._levels):
             return []
-        totals = dict.fromkeys(self.levels["latency"], 0.0)
+        totals = dict.fromkeys(self._levels["latency"], 0.0)
         for row in self:
             totals[row["latency"]] += row["selected"]
         return [f"By latency: {listing(f'{name} {n:.2f}' for name, n in totals.items())}."]
-
-
-def summarize(store: Store, run: Run, by: Sequence[str], scheme: Scheme) -> Summary:
-    """Count what the outer folds chose in each cell, and test the cells for enrichment."""
-    candidates = f"FROM candidates WHERE run_id = {run.run_id}"
-    cells = find_cells(store, candidates, run.dataset, by, scheme)
-    sql = _summary_sql(cells, run)
-    rows = store.rows(sql)
-    test = _test_of(run) if len(rows) > 1 else None
-    for row, p_value in zip(rows, _p_values(store, run, cells, rows, test), strict=True):
-        row["p_value"] = p_value
-    table = table_of(rows, [*cells.keys, *_FIGURES])
-    return Summary(table.columns, table.rows, run, cells.levels, test, sql)
-
-
-def p_text(p_value: float | None) -> str | None:
-    if p_value is None:
-        return None
-    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def _width(table: Rows) -> int:
@@ -241,77 +214,5 @@ def is_significant(row: Row) -> bool:
     return row["p_value"] is not None and bool(row["p_value"] <= SIGNIFICANCE)
 
 
-def _summary_sql(cells: Cells, run: Run) -> str:
-    keys = ", ".join(map(column_sql, cells.keys))
-    models = "NULL::VARCHAR AS subject"
-    if run.scope == "within":
-        models = (
-            "unnest(result ->> '$.subjects[*].subject') AS subject\n"
-            f"    FROM runs WHERE run_id = {run.run_id}"
-        )
-    return f"""{cells.sql},
-models AS (  -- One per subject within subjects; otherwise one, with no subject.
-    SELECT {models}
-),
-chosen AS (  -- The fraction of a model's outer folds that chose a feature.
-    SELECT subject, feature_id, sum(weight) * (SELECT count(*) FROM models) AS frequency
-    FROM selections WHERE run_id = {run.run_id} AND fold IS NOT NULL GROUP BY ALL
-),
-counts AS (
-    SELECT m.subject, {keys}, min(cells.feature_id) AS position,
-        sum(share * coalesce(frequency, 0)) AS chosen, sum(share) AS offered
-    FROM models m CROSS JOIN cells
-    LEFT JOIN chosen s ON s.feature_id = cells.feature_id
-        AND s.subject IS NOT DISTINCT FROM m.subject
-    GROUP BY ALL
-)
-SELECT {keys},
-    round(avg(chosen), 12) AS selected,
-    avg(offered) AS available,
-    round(avg(chosen) / nullif(sum(avg(chosen)) OVER (), 0)
-        / (avg(offered) / sum(avg(offered)) OVER ()), 12) AS enrichment,
-    round(stddev_samp(chosen), 12) AS sd
-FROM counts GROUP BY {keys}
-ORDER BY selected DESC, min(position), {keys}"""
-
-
-def _enough_permutations(run: Run) -> bool:
+def enough_permutations(run: Run) -> bool:
     return 1 / (1 + len(run.null_scores)) <= SIGNIFICANCE
-
-
-def _test_of(run: Run) -> str | None:
-    if run.search == "none":
-        return None
-    if (
-        run.scope == "within"
-        and run.n_subjects >= _FEWEST_SUBJECTS
-        and not _enough_permutations(run)
-    ):
-        return "subjects"
-    return "permutations" if run.null_scores else None
-
-
-def _p_values(
-    store: Store, run: Run, cells: Cells, rows: Sequence[Row], test: str | None
-) -> Sequence[float | None]:
-    def counts(view: str, unit: str, units: Sequence[Any]) -> Floats:
-        keys = ", ".join(map(column_sql, cells.keys))
-        row_of = {name: number for number, name in enumerate(units)}
-        cell_of = {tuple(row[key] for key in cells.keys): n for n, row in enumerate(rows)}
-        matrix = np.zeros((len(units), len(rows)))
-        for found in store.rows(
-            f"{cells.sql} SELECT {unit}, sum(share * weight), {keys} FROM cells JOIN (SELECT "
-            f"{unit}, feature_id, weight FROM {view} WHERE run_id = {run.run_id} AND weight > 0) "
-            "USING (feature_id) GROUP BY ALL"
-        ):
-            name, count, *cell = found.values()
-            matrix[row_of[name], cell_of[tuple(cell)]] = count
-        return matrix
-
-    if test == "permutations":
-        null = counts("null_selections", "permutation", range(1, len(run.null_scores) + 1))
-        return enrichment.against_permutations(np.array([row["selected"] for row in rows]), null)
-    if test == "subjects":
-        own = counts("selections", "subject", [subject["subject"] for subject in run.subjects])
-        return enrichment.over_subjects(own, np.array([row["available"] for row in rows]))
-    return [None] * len(rows)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import io
-import json
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from eegreg.display import Rows, cell_text, numeric_columns
+from eegreg.errors import EegregError
+from eegreg.json_text import json_text
 from eegreg.spreadsheets import write_csv
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
 }
 
 Form: TypeAlias = Literal["table", "csv", "json", "latex"]
+_FORMS: dict[str, Form] = {".csv": "csv", ".json": "json", ".tex": "latex", ".txt": "table"}
 
 
 def formatted(result: Summary | Values, form: Form) -> str:
@@ -36,11 +39,27 @@ def formatted(result: Summary | Values, form: Form) -> str:
         write_csv(text, result.columns, result.rows)
         return text.getvalue()
     if form == "json":
-        return json.dumps(result.to_json(), indent=2) + "\n"
+        return json_text(result) + "\n"
     if form == "latex":
-        caption = f"{result.title}. {result.legend} {result.verdict}"
-        return _latex_table(result.overview(), caption)
+        caption = f"{result._title}. {result._legend} {result.verdict}"
+        return _latex_table(result._overview(), caption)
     return f"{result!r}\n"
+
+
+def form_of(output: Path) -> Form:
+    if output.suffix.casefold() not in _FORMS:
+        raise EegregError(
+            f"Cannot tell the format of {output}. End its name in {', '.join(_FORMS)}, or give "
+            "--format."
+        )
+    return _FORMS[output.suffix.casefold()]
+
+
+def save(result: Summary | Values, form: Form, output: Path, catalog: Path) -> None:
+    from eegreg.store.queries import replacing
+
+    with replacing(output, catalog) as draft:
+        draft.write_text(formatted(result, form), encoding="utf-8")
 
 
 def latex_text(text: str) -> str:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegreg.arrays import Floats
-from eegreg.display import Block, Heading, Rows, counted, table_of
+from eegreg.display import Block, Heading, Rows, counted, p_text, table_of
 from eegreg.errors import listing
 from eegreg.regions import UNASSIGNED, Scheme
 from eegreg.reporting.contrasts import Sample, contrast
-from eegreg.reporting.summary import is_significant, p_text
+from eegreg.reporting.summary import is_significant
 from eegreg.reporting.summary_cells import NONE, checked_keys, find_cells
 from eegreg.selection.comparison import holm
 from eegreg.selection.run import SIGNIFICANCE
@@ -34,7 +34,7 @@ _TESTS = {
 class Values(Rows):
     """A row per measure, cell and pair of classes. Iterating gives each as a dict."""
 
-    title: str
+    _title: str
     by: Sequence[str]
     """The columns that name a cell."""
     simulated: bool
@@ -53,7 +53,7 @@ class Values(Rows):
             f"The clearest is {name}: {'higher' if best['difference'] > 0 else 'lower'} for "
             f"{best['first']} than for {best['second']} by {_figure(abs(best['difference']))}"
             f"{' ' * bool(best['unit'])}{best['unit']} (t = {best['t']:.2f}, d = {best['d']:.2f}, "
-            f"p = {best['p_value']:.2g})."
+            f"p = {best['p_value']:.3g})."
         )
         significant = sum(map(is_significant, tested))
         return (
@@ -62,7 +62,7 @@ class Values(Rows):
         ).strip()
 
     @property
-    def legend(self) -> str:
+    def _legend(self) -> str:
         """What the figures mean."""
         tests = " ".join(_TESTS[test] for test in dict.fromkeys(row["test"] for row in self))
         return (
@@ -76,7 +76,7 @@ class Values(Rows):
         lone = [_TESTS["trials"]] * any(row["test"] == "trials" for row in self)
         return ["These are simulated data."] * self.simulated + lone + list(self.notes)
 
-    def overview(self) -> Rows:
+    def _overview(self) -> Rows:
         """The rows with their figures rounded for reading."""
         names, keys = self._measure_names(), self._shown_keys()
         pairs = list(dict.fromkeys((row["first"], row["second"]) for row in self))
@@ -115,7 +115,7 @@ class Values(Rows):
         }
 
     def _blocks(self) -> Sequence[Block]:
-        table, notes = self.overview(), [self.legend, *self.notes]
+        table, notes = self._overview(), [self._legend, *self.notes]
         if len(self) > _MOST_ROWS:
             p_values = np.array([row["p_uncorrected"] for row in self], dtype=float)
             order = np.argsort(p_values, kind="stable")
@@ -125,7 +125,7 @@ class Values(Rows):
                 "all, and --features narrows them."
             )
         return [
-            Heading(self.title),
+            Heading(self._title),
             table,
             self.verdict,
             Heading("Notes"),

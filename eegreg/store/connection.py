@@ -17,9 +17,9 @@ from eegreg.store import errors
 
 LOCK_WAIT_SECONDS = 5.0
 
-_OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+OFFLINE = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 # DuckDB would otherwise cache all that it writes, and an ingest's memory would grow with its size.
-_WRITING = _OFFLINE | {"storage_compatibility_version": "v1.4.0", "memory_limit": "400MB"}
+_WRITING = OFFLINE | {"storage_compatibility_version": "v1.4.0", "memory_limit": "400MB"}
 
 # Connections to one file within a process share their settings, so threads take turns.
 _turns: dict[Path, threading.RLock] = {}
@@ -83,10 +83,7 @@ class Store:
 def reading(path: Path, output: Path | None = None, patient: bool = False) -> Iterator[Store]:
     """Open a catalog so that SQL can neither change it nor reach any file but `output`."""
     if not path.exists():
-        raise EegregError(
-            f"There is no catalog at {path}. Make one with `eegreg ingest` or `eegreg demo`, or "
-            "name yours with --catalog or $EEGREG_CATALOG."
-        )
+        raise errors.no_catalog(path)
     with _connected(path, read_only=True, patient=patient) as store:
         if _format_of(store) == len(shipped_files("schema")):
             if output is not None:
@@ -124,7 +121,7 @@ def _connected(
     deadline = time.monotonic() + LOCK_WAIT_SECONDS * (12 if patient else 1)
     # DuckDB's own choice of folder would begin with the prefix below, and be shared by all readers.
     spill = {"temp_directory": str(scratch_path(path.with_name(f"{path.name}.spill")))}
-    config: dict[str, Any] = (_OFFLINE if read_only else _WRITING) | spill
+    config: dict[str, Any] = (OFFLINE if read_only else _WRITING) | spill
     with _turns.setdefault(path.resolve(), threading.RLock()):
         try:
             with closing(_open(path, read_only, config, deadline)) as connection:

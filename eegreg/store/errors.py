@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 
-from eegreg.errors import EegregError
+from eegreg.errors import EegregError, listing
 
 # What DuckDB raises at a statement or a value, as opposed to a fault of the file or the disk.
 REFUSALS = (
@@ -31,6 +31,16 @@ def is_interrupt(error: BaseException) -> bool:
 
 def is_locked(error: duckdb.Error) -> bool:
     return bool(re.search(r"set lock on file|already open in|used by another process", str(error)))
+
+
+def no_catalog(path: Path) -> EegregError:
+    """It names those nearby, since the demo leaves its own in a folder."""
+    nearby = [*sorted(path.parent.glob("*.duckdb")), *sorted(path.parent.glob("*/demo.duckdb"))]
+    hint = f" Nearby: {listing(nearby, most=3)}." if nearby else " For a tour, run `eegreg demo`."
+    return EegregError(
+        f"There is no catalog at {path}. Make one with `eegreg ingest`, or name one with "
+        f"--catalog or $EEGREG_CATALOG.{hint}"
+    )
 
 
 def not_a_catalog(path: Path) -> EegregError:

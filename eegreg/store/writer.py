@@ -112,9 +112,8 @@ class DatasetWriter:
         files = json.dumps(dataset.file_options)
         if dataset.dataset_id is not None:
             self._store.execute(
-                "UPDATE _store.datasets SET file_options = $1, labels_path = $2 WHERE "
-                "dataset_id = $3"
-                " AND (file_options <> $1 OR labels_path IS DISTINCT FROM $2)",
+                "UPDATE _store.datasets SET file_options = $1, labels_path = $2 "
+                "WHERE dataset_id = $3 AND (file_options <> $1 OR labels_path IS DISTINCT FROM $2)",
                 *(files, dataset.labels_path, dataset.dataset_id),
             )
             return

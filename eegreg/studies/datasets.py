@@ -8,7 +8,7 @@ from pathlib import Path
 from eegreg.components.processing import Extractor
 from eegreg.errors import listing
 from eegreg.ingest.discovery import discover
-from eegreg.ingest.identity import Arrival
+from eegreg.ingest.identity import Incoming
 from eegreg.ingest.pipeline import Pipeline
 from eegreg.ingest.preparation import Preparation
 from eegreg.ingest.results import Ingested
@@ -42,11 +42,11 @@ class PlannedDataset:
         preparation = self.preparation
         steps = tuple(step.spec for step in preparation.steps)
         wanted = Dataset(self.name, preparation.reader_spec, steps)
-        arrival = Arrival(wanted, root, preparation.group(discover(preparation.reader, root)[0]))
+        incoming = Incoming(wanted, root, preparation.group(discover(preparation.reader, root)[0]))
         tables = preparation.file_options, self.labels and str(self.labels.absolute())
         with reading(catalog) as store:
             stored = datasets.all_datasets(store)
-            for dataset in filter(arrival.is_defined_like, stored):
+            for dataset in filter(incoming.is_defined_like, stored):
                 recordings = datasets.stored_recordings(store, dataset)
                 held = datasets.feature_sets(store, dataset).keys()
                 # Only the study's own datasets may be given more features.
@@ -54,8 +54,8 @@ class PlannedDataset:
                 if (
                     (held <= self.sets.keys() if own else held == self.sets.keys())
                     and (dataset.file_options, dataset.labels_path) == tables
-                    and arrival.is_known_to(recordings)
-                    and not arrival.would_replace(recordings)
+                    and incoming.is_known_to(recordings)
+                    and not incoming.would_replace(recordings)
                 ):
                     return dataset.name
         taken = {dataset.name for dataset in stored}

@@ -32,9 +32,9 @@ class Destination:
         if not (self.output or self.figures):
             return study
         # Only the first few runs are drawn in full, and those with tables matter most.
-        parts = sorted(study.parts, key=lambda part: not part.tables)
+        parts = sorted(study._parts, key=lambda part: not part.tables)
         runs = [run for part in parts for run in part.runs]
-        report = build_report(catalog, runs, title=study.heading, lead=study.findings())
+        report = build_report(catalog, runs, title=study._heading, lead=study._findings())
         try:
             if self.output:
                 study = replace(study, report=str(report.save(self.output)))

@@ -10,15 +10,15 @@ from pydantic import PositiveInt
 
 from eegreg.components.base import from_spec
 from eegreg.components.spec import parse_spec
-from eegreg.display import Block, filled_table
+from eegreg.display import Block, filled_table, p_text
 from eegreg.errors import EegregError, listing, unknown
 from eegreg.selection.comparison import compare_runs, paired_test
 from eegreg.selection.run import Run
 from eegreg.selection.runner import Request
 from eegreg.selection.splits import build_scheme
 from eegreg.store.connection import reading
-from eegreg.studies.result import Table, figure, span
-from eegreg.studies.tables import ClassMeans, Commands, Kind, Labelled, Selections, name_of
+from eegreg.studies.result import Table, figure, name_of, span
+from eegreg.studies.tables import ClassMeans, Commands, Kind, Labelled, Selections
 from eegreg.text.ids import natural_key
 
 _CURVE_POINTS = 10
@@ -229,7 +229,7 @@ def _pair_text(pair: dict[str, Any]) -> dict[str, Any]:
         "second": pair["second"],
         "difference": figure(pair["difference"], "+.3f"),
         "d": figure(pair["d"], "+.2f"),
-        "p Holm": figure(pair["p_holm"]),
+        "p Holm": p_text(pair["p_holm"]),
         "as published": figure(pair["published_difference"], "+.3f"),
         "d as published": figure(pair["published_d"], "+.2f"),
     }

@@ -13,13 +13,14 @@ from eegreg.display import (
     command_line,
     counted,
     filled_table,
+    p_text,
 )
 from eegreg.errors import listing
 from eegreg.ingest.results import Ingested
 from eegreg.selection.run import Run
+from eegreg.selection.run_text import SCOPES
 
 _SHOWN_WARNINGS = 6
-_SCOPES = {"within": "within subject", "across": "across subjects", "pooled": "subjects pooled"}
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Attempt:
 
     @property
     def name(self) -> str:
-        return ", ".join(self.labels.values())
+        return name_of(self.labels)
 
     def to_json(self) -> dict[str, Any]:
         own = {"each": self.labels, "paper_accuracy": self.paper_accuracy, "reason": self.reason}
@@ -95,7 +96,7 @@ class Part:
         """What all of the runs have in common."""
         facts = [
             (
-                _SCOPES[run.scope],
+                SCOPES[run.scope],
                 run.design["cv"],
                 counted(run.n_subjects, "subject"),
                 counted(run.n_trials, "trial"),
@@ -120,7 +121,7 @@ class Part:
                     "balanced": figure(run.balanced_accuracy),
                     "95% interval": span(run.intervals.get("balanced_accuracy")),
                     "chance": figure(run.chance, ".2f"),
-                    "p": figure(run.p_value),
+                    "p": p_text(run.p_value),
                     "accuracy": figure(run.accuracy),
                     "baseline": figure(run.baseline, ".2f"),
                     "as published": figure(run.published_accuracy),
@@ -157,13 +158,13 @@ class Study(Result):
     title: str
     paper: str
     datasets: list[Ingested]
-    parts: list[Part]
+    _parts: list[Part]
     warnings: list[str]
     report: str | None = None
     figures: Sequence[str] = ()
 
     @property
-    def heading(self) -> str:
+    def _heading(self) -> str:
         return self.name + f": {self.title}" * bool(self.title)
 
     @property
@@ -173,7 +174,7 @@ class Study(Result):
     @property
     def runs(self) -> list[Run]:
         """Every run once, in the recipe's order."""
-        return list({run.run_id: run for part in self.parts for run in part.runs}.values())
+        return list({run.run_id: run for part in self._parts for run in part.runs}.values())
 
     @property
     def failures(self) -> dict[str, str]:
@@ -188,12 +189,12 @@ class Study(Result):
             "simulated": self.simulated,
             "datasets": [dataset.to_json() for dataset in self.datasets],
             "warnings": self.warnings,
-            "parts": [part.to_json() for part in self.parts],
+            "parts": [part.to_json() for part in self._parts],
             "report": self.report,
             "figures": list(self.figures),
         }
 
-    def findings(self) -> list[Block]:
+    def _findings(self) -> list[Block]:
         """All that the terminal and the report both show."""
         blocks: list[Block] = [f"After {self.paper}."] if self.paper else []
         if self.simulated:
@@ -208,7 +209,7 @@ class Study(Result):
             blocks.append(f"The view `recordings` has {counted(more, 'more warning')}.")
         if self.failures:
             blocks.append(f"Failed, and left out: {listing(self.failures, most=100)}.")
-        for number, part in enumerate(self.parts, start=1):
+        for number, part in enumerate(self._parts, start=1):
             blocks += part.blocks(number)
         return [*blocks, Heading("Reading the scores"), *self._legend()]
 
@@ -219,7 +220,7 @@ class Study(Result):
                 "- as published: the accuracy on these data when the test trials help choose the "
                 "features and parameters. It can be high on pure noise."
             )
-        if any(a.run and a.paper_accuracy is not None for p in self.parts for a in p.attempts):
+        if any(a.run and a.paper_accuracy is not None for p in self._parts for a in p.attempts):
             lines.append("- paper's own: the accuracy that the paper reports on the paper's data.")
         lines.append(
             "- evidence: whether the permutation test passed or, with under 19 --permutations, the "
@@ -232,12 +233,16 @@ class Study(Result):
         return lines
 
     def _blocks(self) -> Sequence[Block]:
-        blocks = [Heading(self.heading), *self.findings(), Heading("Next")]
+        blocks = [Heading(self._heading), *self._findings(), Heading("Next")]
         if self.report:
             blocks.append(f"The report, with the figures, is {self.report}")
         if self.figures:
             blocks.append(f"Saved {counted(len(self.figures), 'figure file')}.")
         return [*blocks, "Any run in full:", Command(command_line("show", self.runs[0].run_id))]
+
+
+def name_of(labels: dict[str, str]) -> str:
+    return ", ".join(labels.values())
 
 
 def figure(value: float | None, form: str = ".3f") -> str | None:

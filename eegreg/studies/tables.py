@@ -15,7 +15,7 @@ from eegreg.reporting.summary_values import Values
 from eegreg.selection.run import Run
 from eegreg.selection.runner import Request
 from eegreg.shipped import shipped_files
-from eegreg.studies.result import Table
+from eegreg.studies.result import Table, name_of
 
 Labelled: TypeAlias = Sequence[tuple[dict[str, str], Run]]
 """Runs, each with its values of the keys of `each`."""
@@ -93,7 +93,7 @@ class Selections(ByCell):
             return self.table(rows, *self._side_by_side(summaries))
         blocks: list[Block] = []
         for name, summary in summaries.items():
-            blocks += [*introduction(name), summary.overview(), summary.verdict]
+            blocks += [*introduction(name), summary._overview(), summary.verdict]
         return self.table(rows, *blocks)
 
     def _side_by_side(self, summaries: dict[str, Summary]) -> list[Block]:
@@ -104,7 +104,7 @@ class Selections(ByCell):
             for name, summary in summaries.items()
         }
         cells = list(
-            dict.fromkeys(c for summary in summaries.values() for c in summary.levels[key])
+            dict.fromkeys(c for summary in summaries.values() for c in summary._levels[key])
         )
         table = Rows(["run", *cells], [[n, *map(own.get, cells)] for n, own in texts.items()])
         if few:
@@ -142,13 +142,9 @@ class ClassMeans(ByCell):
             if values.rows not in seen:
                 seen.append(values.rows)
                 rows += [{"run_id": run.run_id, **row} for row in values]
-                blocks += [*introduction(name_of(labels)), values.overview()]
-                blocks += [values.verdict, values.legend]
+                blocks += [*introduction(name_of(labels)), values._overview()]
+                blocks += [values.verdict, values._legend]
         return self.table(rows, *(blocks[-3:] if len(seen) == 1 else blocks))
-
-
-def name_of(labels: dict[str, str]) -> str:
-    return ", ".join(labels.values())
 
 
 def introduction(name: str) -> list[Block]:

@@ -9,6 +9,8 @@ MISTAKES = [
     ((*TOY, "nowhere"), "no folder or file at nowhere", "Check the path"),
     ((*TOY, "empty"), "found no recordings", "ingest toy --help"),
     (("ingest", "deap", "empty"), "no recordings", "s01.dat"),
+    (("ingest", "data"), "data is a path", "eegreg ingest files data"),
+    (("list", "--catalog", "typo.duckdb"), "no catalog at", "Nearby: "),
     (("ingest", "files", "data"), "passed over s1.npy", "ingest files --help"),
     (("ingest", "dep", "data"), "Unknown reader 'dep'", "Did you mean 'deap'"),
     ((*INGEST, "--step", "bandpas"), "Unknown step 'bandpas'", "Did you mean 'bandpass'"),

@@ -26,6 +26,22 @@ class Column(eegreg.Selector):
         return X[self.row]
 
 
+def test_a_field_may_have_the_name_of_a_helper():
+    class Named(eegreg.Step):
+        name = "named"
+        summary: str = "mean"
+        stamp: int = 0
+        changed: bool = False
+        checked: bool = False
+
+        def apply(self, recording):
+            return recording
+
+    built = from_spec(Named, parse_spec("named(median, stamp=2)"))
+    assert built.spec == "named(summary=median, stamp=2)"
+    assert stamp_of(built) != stamp_of(Named())
+
+
 def test_one_class_or_several():
     for result in (Column, [Column], iter([Column]), Column(), (Column(),)):
         assert offered_classes(result, "selector") == [Column]

@@ -50,6 +50,25 @@ def test_implausible_amplitudes_are_warned_of(cli):
     assert "s2:" in much and "implausibly much" in much
 
 
+def test_the_suggested_target_and_the_rejections_follow_one_label_that_varies(tmp_path):
+    catalog = eegreg.Catalog(tmp_path / "many.duckdb")
+    data = np.random.default_rng(0).normal(0, 10, (6, 1, 128))
+    data[:3, 0, 9] = 900
+    for subject, group in (("s1", "old"), ("s2", "young")):
+        labels = {"a_site": "lab", "age": group, "clip": list("uvwxyz"), "mood": list("ab") * 3}
+        recording = eegreg.from_array(data, 128, ["Cz"])
+        ingested = catalog.add(
+            recording, subject, labels=labels, steps=["reject(200)"], extract=["de"]
+        )
+    assert [tuple(row.values()) for row in ingested.rejections[:2]] == [
+        ("s1", "a", 2),
+        ("s1", "b", 1),
+    ]
+    lines = [" ".join(line.split()) for line in repr(ingested).splitlines()]
+    assert {"subject rejected mood a mood b", "s2 3 2 1"} <= set(lines)
+    assert "--target mood" in lines[-1]
+
+
 def test_rejections_are_counted_per_subject_and_class(cli):
     for subject, trials in (("s1", [0, 2, 3]), ("s3", list(range(8)))):
         data = signals(1)

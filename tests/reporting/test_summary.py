@@ -113,11 +113,11 @@ def test_no_cell_leads_when_every_feature_is_used(catalog):
 
 def test_two_keys_give_a_cross_table(catalog):
     result = catalog.summary(ACROSS, by="region,band")
-    table = {row["region"]: row for row in result.cross_table()}
+    table = {row["region"]: row for row in result._cross_table()}
     assert table["frontal"]["alpha"] == f"{next(iter(result))['selected']:.2f}"
     assert table["total"]["total"] == "3.00"
     assert list(table) == [*dict.fromkeys(LOBES.values()), "total"]
-    assert catalog.summary(ACROSS).cross_table() is None
+    assert catalog.summary(ACROSS)._cross_table() is None
 
 
 @pytest.mark.parametrize("scheme", ["lobes", "quadrants"])

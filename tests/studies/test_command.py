@@ -121,7 +121,7 @@ def test_what_the_data_cannot_support_gives_its_reason_and_loses_nothing(study):
     text += 'dataset = "erp"\n[[runs]]\neach.dataset = ["erd", "erp"]\n'
     text += '[[runs]]\ndataset = "erp"\ncv = "session"\n'
     finished = study(text + '[datasets]\nerp = {}\nerd = { extract = ["erd"] }')
-    first, second, third = finished.parts
+    first, second, third = finished._parts
     assert [bool(table.rows) for table in first.tables] == [True, False, True]
     assert first.tables[0].rows[0]["channel"] == "Fz"
     assert "onset" in second.attempts[0].reason and second.attempts[1].run

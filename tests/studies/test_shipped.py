@@ -58,7 +58,7 @@ def study(tmp_path_factory):
             assert found, pattern
         (folder / f"{name}.toml").write_text(text)
         finished = catalog.study(folder / f"{name}.toml", recordings, jobs=1)
-        assert all(attempt.run for part in finished.parts for attempt in part.attempts)
+        assert all(attempt.run for part in finished._parts for attempt in part.attempts)
         assert "simulated data" in repr(finished)
         return finished
 
@@ -86,7 +86,7 @@ def test_the_shipped_recipes_are_valid(name, runs):
 
 
 def test_tome_finds_parietal_alpha_after_300_ms(study):
-    across, within, averages = study("tome2013", "two", 1).parts
+    across, within, averages = study("tome2013", "two", 1)._parts
     (run,) = within.runs
     assert run.n_features == 756 and run.balanced_accuracy > 0.85
     assert all(run.balanced_accuracy > 0.8 for run in averages.runs)
@@ -104,7 +104,7 @@ def test_tome_finds_parietal_alpha_after_300_ms(study):
 
 
 def test_hidalgo_finds_it_with_both_methods(study):
-    within, _ = study("hidalgo2017", "two", 1).parts
+    within, _ = study("hidalgo2017", "two", 1)._parts
     assert [attempt.name for attempt in within.attempts] == ["forest", "svm"]
     for run in within.runs:
         assert run.balanced_accuracy > 0.85
@@ -113,7 +113,7 @@ def test_hidalgo_finds_it_with_both_methods(study):
 
 
 def test_schuster_finds_the_late_potential(study):
-    own, pooled = study("schuster2012", "three", 1).parts
+    own, pooled = study("schuster2012", "three", 1)._parts
     assert all(run.balanced_accuracy > 0.45 and run.chance == 1 / 3 for run in own.runs)
     assert pooled.runs[0].balanced_accuracy > 0.45
     gaps = {(row["first"], row["second"]): row["difference"] for row in rows_of(pooled, "means")}
@@ -131,7 +131,7 @@ def test_schuster_says_when_a_class_is_missing(study):
 
 
 def test_delille_finds_frontal_alpha_and_heart_rate(study):
-    forest, _, sets, across = study("delille2016", "deap", 3).parts
+    forest, _, sets, across = study("delille2016", "deap", 3)._parts
     valence, arousal = forest.runs
     assert valence.n_features == 894
     assert all(run.balanced_accuracy > 0.75 for run in (valence, arousal, *across.runs))
@@ -144,7 +144,7 @@ def test_delille_finds_frontal_alpha_and_heart_rate(study):
 
 
 def test_rodriguez_finds_the_planted_sites_among_its_electrodes(study):
-    *_, everything, which = study("rodriguez2015", "deap", 3).parts
+    *_, everything, which = study("rodriguez2015", "deap", 3)._parts
     assert all(run.n_features == 140 and run.balanced_accuracy > 0.33 for run in everything.runs)
     valence, arousal = (run.features[0] for run in which.runs)
     assert (valence["channel"], valence["band"]) == ("F7", "alpha")

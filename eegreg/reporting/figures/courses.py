@@ -84,8 +84,7 @@ def _chart(facts: Facts, measure: str, traces: Sequence[Trace]) -> Chart:
     if selects:
         caption += (
             " The sites are those chosen most (or the first, if none was) on these same "
-            "trials, so the gap between the "
-            "classes describes the data and tests nothing."
+            "trials, so the gap between the classes describes the data and tests nothing."
         )
     name = "course-" + re.sub(r"[^a-z0-9]+", "-", measure.casefold()).strip("-")[:40]
     title = _TITLES.get(measure, f"Time courses of {measure}")

@@ -68,7 +68,7 @@ def _by_band(facts: Facts, key: str, name: str) -> Iterator[Chart]:
 
     def fullest(side: int, most: int) -> list[str]:
         present = {pair[side] for pair in cells}
-        names = [n for n in summary.levels[(key, "band")[side]] if n in present]
+        names = [n for n in summary._levels[(key, "band")[side]] if n in present]
         totals = {n: sum(c["selected"] for p, c in cells.items() if p[side] == n) for n in names}
         kept = sorted(names, key=lambda n: -round(totals[n], 9))[:most]
         return [n for n in names if n in kept]

@@ -89,7 +89,7 @@ def smallest_cap(facts: Facts) -> Iterator[Chart]:
 def _latency_title(facts: Facts, latency: str) -> str:
     summary = facts.summary("latency", "window")
     own = {row["window"] for row in summary if row["latency"] == latency}
-    windows = [window for window in summary.levels["window"] if window in own]
+    windows = [window for window in summary._levels["window"] if window in own]
     start, end = windows[0].partition(" to ")[0], windows[-1].partition(" to ")[2]
     return f"{latency}\n{start} to {end}" if end else f"{latency}\n"
 

@@ -22,7 +22,7 @@ Kind = TypeVar("Kind", bound=Component)
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Lineage:
     run: Run
     dataset: Dataset
     selections: dict[str | None, list[Column]]
@@ -35,7 +35,7 @@ class Recipe:
     """Components that were objects in the run, and that no plugin offers."""
 
     @classmethod
-    def load(cls, catalog: Path, run_id: int | None, given: Sequence[Component]) -> "Recipe":
+    def load(cls, catalog: Path, run_id: int | None, given: Sequence[Component]) -> "Lineage":
         with reading(catalog) as store:
             run = Run.stored(*load_run(store, run_id))
             dataset = datasets.find_dataset(store, run.dataset)
