@@ -13,11 +13,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     import pandas
-    from rich.console import Console, RenderableType
+    from rich.console import Console
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NUMERIC_TEXT = re.compile(r"[-+<]? ?\d[\d.,]*(e[-+]\d+)?%?( .*)?|-?")
-_UNBOUNDED_WIDTH = 10_000
 _NOTEBOOK_ROWS = 100
 
 
@@ -217,23 +216,15 @@ def block_html(block: Block) -> str:
 
 
 def _print_table(rows: Rows, console: "Console") -> None:
-    from rich import box
-    from rich.table import Table
-    from rich.text import Text
+    from eegreg.terminal_table import Column, print_table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for name, numeric in zip(rows.columns, numeric_columns(rows), strict=True):
-        table.add_column(
-            Text(printable(name)), justify="right" if numeric else "left", overflow="fold"
+    columns = [
+        Column(printable(name), [cell_text(row[index]) for row in rows.rows], numeric)
+        for index, (name, numeric) in enumerate(
+            zip(rows.columns, numeric_columns(rows), strict=True)
         )
-    for values in rows.rows:
-        cells: list[RenderableType] = [Text(cell_text(value)) for value in values]
-        table.add_row(*cells)
-    # A pipe has no width to fit, and a wrapped cell would defeat grep.
-    width = console.width
-    console.width = width if console.is_terminal else _UNBOUNDED_WIDTH
-    console.print(table)
-    console.width = width
+    ]
+    print_table(columns, console)
 
 
 def numeric_columns(rows: Rows) -> list[bool]:

@@ -33,8 +33,7 @@ def discover(reader: Reader, root: Path) -> tuple[list[Source], list[Skipped]]:
         raise EegregError(
             f"The {reader.name} reader found no recordings in {root}. "
             + (f"It passed over {seen}. " if seen else "")
-            + f"Check the path; `eegreg ingest {reader.name} --help` says what it reads, and "
-            "`eegreg ingest --help` lists the other readers."
+            + f"Check the path; `eegreg ingest {reader.name} --help` says what it reads."
         )
     name, count = Counter(source.name for source in sources).most_common(1)[0]
     if count > 1:
