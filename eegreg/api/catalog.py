@@ -10,7 +10,9 @@ from eegreg.api.studying import Studying
 from eegreg.api.summarising import Summarising
 
 
-class Catalog(Ingesting, Studying, Summarising, Reporting, Selecting, Predicting, Querying, Checking):
+class Catalog(
+    Ingesting, Studying, Summarising, Reporting, Selecting, Predicting, Querying, Checking
+):
     """A DuckDB file of features and runs, with a method for each command.
 
     It holds no connection and no lock between calls, so there is nothing to close.

@@ -72,7 +72,7 @@ def test_a_plugin_file_need_not_exist_on_the_worker(cli, tmp_path):
     parcel = Parcel.pack(len, extractor, [extractor])
     plugin.unlink()
     del sys.modules[type(extractor).__module__]
-    assert parcel.unpack()[1].stamp == stamp_of(extractor)
+    assert stamp_of(parcel.unpack()[1]) == stamp_of(extractor)
 
 
 @pytest.mark.parametrize("name", ["eegreg", "hjorth"])
