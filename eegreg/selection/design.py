@@ -12,7 +12,7 @@ from eegreg.selection.experiment import Experiment
 from eegreg.selection.procedure import Procedure
 from eegreg.selection.samples import Samples
 from eegreg.selection.settings import Settings
-from eegreg.selection.splits import Scheme, Scope, Trials
+from eegreg.selection.splits import Scheme, Scope, Trials, build_scheme
 from eegreg.text.ids import natural_key
 
 
@@ -98,6 +98,11 @@ def require_poolable(settings: Settings, procedure: Procedure, scope: Scope) -> 
         raise EegregError(
             "--tune-on pooled tunes the subjects' own models together, on the same features. Use "
             "it within subject, with --search none and a classifier such as svm(tune=true)."
+        )
+    if settings.tune_on == "pooled" and build_scheme(settings.cv, False)[0].name == "stimulus":
+        raise EegregError(
+            "--tune-on pooled would tune on other subjects' trials of a held-out stimulus. Leave "
+            "it out, or choose another --cv."
         )
 
 

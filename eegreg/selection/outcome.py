@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegreg.arrays import Integers
+from eegreg.arrays import Floats, Integers
 from eegreg.components.base import changed_fields
 from eegreg.digests import digest_of
 from eegreg.selection import metrics
@@ -73,6 +73,7 @@ class Outcome:
             "stability": metrics.mean_of_known(stabilities),
             "mean_selected": np.mean([np.mean([len(c) for c in chosen]) for chosen in selections]),
             "features": self._features(),
+            "also_frequent": self._also_frequent(),
             "subjects": subjects,
             "confusion": confusions.sum(axis=0).tolist(),
             "subject_confusions": {
@@ -114,12 +115,28 @@ class Outcome:
             ),
         }
 
-    def _features(self) -> list[dict[str, Any]]:
-        """What the fits on all data chose, those that the outer folds chose most often first."""
+    @cached_property
+    def _frequency(self) -> Floats:
+        """The share of the outer folds that chose each column."""
         frequency = np.zeros(len(self._samples.columns))
         for model, folds in enumerate(self._done.folds):
             for fit in folds:
                 frequency[fit["columns"]] += self._done.weight(model)
+        return frequency.round(12)
+
+    def _also_frequent(self) -> dict[str, float]:
+        """What at least half of the folds chose, and no fit on all data did."""
+        final = {column for fit in self._done.finals for column in fit["columns"]}
+        names, frequency = column_names(self._samples.columns), self._frequency
+        return {
+            names[column]: float(frequency[column])
+            for column in np.argsort(-frequency, kind="stable").tolist()
+            if frequency[column] >= 0.5 and column not in final
+        }
+
+    def _features(self) -> list[dict[str, Any]]:
+        """What the fits on all data chose, those that the outer folds chose most often first."""
+        frequency = self._frequency
         people = Counter(column for fit in self._done.finals for column in fit["columns"])
         names, within = column_names(self._samples.columns), self._experiment.scope == "within"
         return [
@@ -130,10 +147,10 @@ class Outcome:
                     key: getattr(self._samples.columns[column].feature, key)
                     for key in _FEATURE_FIELDS
                 },
-                "frequency": round(float(frequency[column]), 12),
+                "frequency": float(frequency[column]),
                 "subjects": people[column] if within else None,
             }
-            for column in sorted(people, key=lambda column: -round(float(frequency[column]), 12))
+            for column in sorted(people, key=lambda column: -float(frequency[column]))
         ]
 
     def _subjects(self) -> list[dict[str, Any]]:

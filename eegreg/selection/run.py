@@ -54,6 +54,7 @@ class Run(Result):
     stability: float | None
     mean_selected: float
     features: list[dict[str, Any]]
+    also_frequent: dict[str, float]
     subjects: list[dict[str, Any]]
     confusion: list[list[int]]
     curve: list[dict[str, Any]]

@@ -64,11 +64,13 @@ def _feature_blocks(run: Run) -> list[Block]:
         if not run.is_evidence:
             stability += " Folds share most of their data, so they can agree on noise."
     more = len(run.features) - len(shown)
+    others = listing((f"{name} ({share:.0%})" for name, share in run.also_frequent.items()), most=5)
     return [
-        Heading("Chosen features"),
+        Heading("Chosen features: the fit on all trials, and how many test folds agree"),
         Rows(["feature", "folds", *["subjects"] * within], rows),
         f"{f'And {more} more. ' if more else ''}A fold chose {run.mean_selected:.1f} on "
         f"average.{stability}",
+        *([f"Half of the folds or more also chose {others}."] if others else []),
     ]
 
 

@@ -169,6 +169,15 @@ def test_recordings_that_decide_the_class_are_pointed_out(tmp_path):
         ({"cv": "session"}, "no session"),
         ({"cross_subject": True, "subjects": "s1"}, "only one subject"),
         ({"tune_on": "pooled"}, "--search none"),
+        (
+            {
+                "tune_on": "pooled",
+                "search": "none",
+                "classifier": "svm(tune=true)",
+                "cv": "stimulus",
+            },
+            "stimulus",
+        ),
         ({"permutations": -1}, "permutations=-1"),
         ({"jobs": 0}, "--jobs cannot be 0"),
     ],
@@ -202,3 +211,16 @@ def test_closed_eyes_are_told_across_people_by_alpha_at_the_back(cli, real_data)
     assert (leader["region"], leader["band"]) == ("parieto-occipital", "alpha")
     refusal = cli("select", "--method", "rf", "--target", "run", ok=False).err
     assert "one trial cannot be split" in refusal and "--cross-subject" in refusal
+
+
+def test_a_feature_that_most_folds_chose_is_named_though_the_last_fit_did_not(tmp_path):
+    X, y, subject = noise(3, 20, 4)
+    # Each column shows the class in all subjects but one, and the first in all a little less.
+    for left_out in range(3):
+        X[:, left_out + 1] = y * (subject != left_out) + X[:, left_out + 1] / 100
+    X[:, 0] = y + X[:, 0] / 3
+    catalog = catalog_of(tmp_path / "c.duckdb", X, y, subject)
+    run = catalog.select("anova", search="top(1)", cv="holdout", cross_subject=True, jobs=1)
+    ((name, share),) = run.also_frequent.items()
+    assert (run.features[0]["name"], share) == ("m0 Fp1", 1)
+    assert f"also chose {name} (100%)" in repr(run)

@@ -1,0 +1,76 @@
+"""Keeps a small catalog of the current format, from simulated data. Run it once per format.
+
+python -m tests.contract.fixture
+"""
+
+import hashlib
+import json
+import lzma
+import tempfile
+from pathlib import Path
+
+import duckdb
+
+import eegreg
+from eegreg.shipped import shipped_files
+
+FOLDER = Path(__file__).parent
+
+
+def view_digest(catalog, view, columns):
+    rows = catalog.sql(f"SELECT {', '.join(f'{name}::VARCHAR' for name in columns)} FROM {view}")
+    lines = sorted(json.dumps(row) for row in rows.rows)
+    return [len(lines), hashlib.sha256("\n".join(lines).encode()).hexdigest()[:16]]
+
+
+def fill(catalog, folder):
+    """Something in every view: ratings and classes, each kind of window, rejections and runs."""
+    eegreg.simulate("deap", folder / "videos", subjects=3, trials=12, seconds=4, effect=3)
+    sites = ["pick([F3, F4, P3, P4, GSR])"]
+    catalog.ingest("deap", folder / "videos", steps=sites, jobs=1)
+    catalog.extract("de(bands=[alpha])", window=2, jobs=1)
+    catalog.select("anova", window=0, cross_subject=True, permutations=19, jobs=1)
+    catalog.electrodes("anova", window=2, cv="kfold(2)", jobs=1)
+    eegreg.simulate("erp", folder / "pictures", subjects=2, trials=24, sfreq=100)
+    catalog.ingest(
+        "files(pattern='{subject}_raw.fif', events='negative,positive', tmin=-0.2, tmax=1)",
+        folder / "pictures",
+        steps=["baseline", "reject(120)"],
+        extract=["erd(bands=[alpha], channels=[Fz, Pz])"],
+        jobs=1,
+    )
+    catalog.select("svm-rfe", dataset="pictures", as_published=True, jobs=1)
+
+
+def without_local_paths(source, target, folder):
+    """Copying leaves no trace of the old paths in the file's free blocks."""
+    with duckdb.connect(source) as connection:
+        for table, column in (("files", "path"), ("recordings", "root")):
+            sql = f"UPDATE _store.{table} SET {column} = replace({column}, ?, 'gone')"
+            connection.execute(sql, [str(folder)])
+        connection.execute(f"ATTACH '{target}' AS kept (STORAGE_VERSION 'v1.4.0')")
+        connection.execute(f"COPY FROM DATABASE {source.stem} TO kept")
+
+
+def main():
+    name = f"format-{len(shipped_files('schema'))}"
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch).resolve()
+        fill(eegreg.Catalog(folder / "made.duckdb"), folder)
+        without_local_paths(folder / "made.duckdb", folder / "copy.duckdb", folder)
+        catalog = eegreg.Catalog(folder / "copy.duckdb")
+        views = {
+            row["view"]: [
+                " ".join(row["columns"]),
+                *view_digest(catalog, row["view"], row["columns"]),
+            ]
+            for row in catalog.list("views")
+        }
+        assert all(count for _, count, _ in views.values()), views
+        with (FOLDER / f"{name}.duckdb.xz").open("xb") as file:
+            file.write(lzma.compress(catalog.path.read_bytes()))
+    (FOLDER / f"{name}.json").write_text(json.dumps(views, indent=1) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()

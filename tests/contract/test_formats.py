@@ -1,0 +1,43 @@
+"""A catalog of any released format opens whole, and can be worked with."""
+
+import json
+import lzma
+
+import numpy as np
+import pytest
+
+import eegreg
+from eegreg.shipped import shipped_files
+from tests.contract.fixture import FOLDER, view_digest
+
+
+@pytest.fixture(params=range(1, len(shipped_files("schema")) + 1))
+def released(request, tmp_path):
+    name = f"format-{request.param}"
+    path = tmp_path / "released.duckdb"
+    path.write_bytes(lzma.decompress((FOLDER / f"{name}.duckdb.xz").read_bytes()))
+    return eegreg.Catalog(path), json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
+
+
+def test_every_view_holds_what_it_held(released):
+    catalog, views = released
+    for view, (columns, *digest) in views.items():
+        assert view_digest(catalog, view, columns.split()) == digest, view
+
+
+def test_its_runs_can_be_shown_summarised_and_reported(released):
+    catalog, _ = released
+    for row in catalog.list("runs"):
+        run = catalog.run(row["run_id"])
+        assert "simulated" in repr(run)
+        selected = sum(cell["selected"] for cell in catalog.summary(run.run_id))
+        assert selected == pytest.approx(run.mean_selected)
+    assert "simulated" in catalog.report(1)._repr_html_()
+
+
+def test_it_takes_new_runs_and_recordings(released):
+    catalog, _ = released
+    run = catalog.select("anova", dataset="deap", window=0, cross_subject=True, jobs=1)
+    assert (run.run_id, run.n_trials) == (4, 36)
+    signals = np.random.default_rng(0).normal(0, 10, (2, 1, 256))
+    assert catalog.add(eegreg.from_array(signals, 128, ["Cz"]), "new", extract=["de"]).values == 12
