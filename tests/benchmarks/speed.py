@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.speed FOLDER [ROW]...
 
-It needs the `bench` extra, 3.4 GB in FOLDER, an idle machine and about ten minutes.
+It needs the `bench` extra, 3.4 GB in FOLDER, an idle machine and about a quarter of an hour.
 """
 
 import statistics
@@ -34,10 +34,10 @@ SELECTIONS = {
         "52 x 756",
         "wide",
         "--method svm-rfe --cross-subject --permutations 200",
-        200,
+        10 * CORES,
         200,
     ),
-    "anova": ("within subject", "deap", "--method anova --permutations 200", 160, 160 * 201),
+    "anova": ("within subject", "deap", "--method anova --permutations 200", 40 * CORES, 160 * 201),
 }
 
 
@@ -45,8 +45,8 @@ def prepare(folder):
     """The simulated files, a catalog of them, one of noise, and both as arrays."""
     if not (folder / "deap" / "s32.dat").exists():
         api.simulate("deap", folder / "deap")
-    for name in ("deap", "wide"):
-        (folder / f"{name}.duckdb").unlink(missing_ok=True)
+    if (folder / "wide.npz").exists():
+        return
     api.Catalog(folder / "deap.duckdb").ingest("deap", folder / "deap", jobs=1)
     catalog_of(folder / "wide.duckdb", *noise(26, 2, 756))
     for name in ("deap", "wide"):
@@ -65,7 +65,7 @@ def report(title, ours, name, data, timed, total):
     seconds, scaled = theirs.seconds, ""
     if timed and timed < total:
         seconds += float(theirs.output) * (total / timed - 1)
-        scaled = f" (from {timed} of {total:,} folds)"
+        scaled = f" (from {timed} of {total:,})"
     memory = f"{ours.megabytes:.0f} / {theirs.megabytes:.0f}"
     print_row(
         title,
@@ -87,14 +87,14 @@ def ingest_row(folder):
 def select(folder, name, *more):
     _, data, options, _, _ = SELECTIONS[name]
     arguments = ("select", *options.split(), *more, "--catalog", folder / f"{data}.duckdb")
-    return median_of(lambda: eegreg(*arguments))
+    return eegreg(*arguments)
 
 
 def selection_row(folder, name):
     title, data, options, timed, total = SELECTIONS[name]
     report(
         f"`select {options}`, {title}",
-        select(folder, name),
+        median_of(lambda: select(folder, name)),
         name,
         folder / f"{data}.npz",
         timed,
@@ -147,6 +147,7 @@ def matrix_row(folder):
 
 
 def cores_row(folder):
+    """One run each, the one straight after the other."""
     for name in ("rf-cross", "anova"):
         one, every = (select(folder, name, "--jobs", jobs).seconds for jobs in (1, CORES))
         title = f"`select {SELECTIONS[name][2]}`, against `--jobs 1`"
