@@ -1,6 +1,5 @@
 """Gathers a run's finished tasks into its result."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 from eegreg.arrays import Floats, Integers
 from eegreg.components.base import changed_fields
 from eegreg.digests import digest_of
+from eegreg.json_text import json_values
 from eegreg.selection import metrics
 from eegreg.selection.caps import electrodes_of
 from eegreg.selection.design import distinct
@@ -31,6 +31,7 @@ class Outcome:
     def __init__(self, done: Finished, settings: Settings) -> None:
         self._done, self._settings = done, settings
         self._samples, self._experiment = done.samples, done.experiment
+        self._names = column_names(done.samples.columns)
         self._scorer = Scorer(done.tested, done.experiment.n_classes, self._overlap())
 
     def result(self, skipped: Mapping[str, str], notes: Sequence[str]) -> dict[str, Any]:
@@ -88,7 +89,7 @@ class Outcome:
             "folds_digest": digest_of(self._done.fold_numbers, self._done.trial_ids),
             "versions": versions(procedure),
         }
-        plain: dict[str, Any] = _without_nan(result)
+        plain: dict[str, Any] = json_values(result)
         return plain
 
     def _overlap(self) -> float:
@@ -127,7 +128,7 @@ class Outcome:
     def _also_frequent(self) -> dict[str, float]:
         """What at least half of the folds chose, and no fit on all data did."""
         final = {column for fit in self._done.finals for column in fit["columns"]}
-        names, frequency = column_names(self._samples.columns), self._frequency
+        names, frequency = self._names, self._frequency
         return {
             names[column]: float(frequency[column])
             for column in np.argsort(-frequency, kind="stable").tolist()
@@ -138,7 +139,7 @@ class Outcome:
         """What the fits on all data chose, those that the outer folds chose most often first."""
         frequency = self._frequency
         people = Counter(column for fit in self._done.finals for column in fit["columns"])
-        names, within = column_names(self._samples.columns), self._experiment.scope == "within"
+        names, within = self._names, self._experiment.scope == "within"
         return [
             {
                 "feature_id": self._samples.columns[column].feature_id,
@@ -238,14 +239,3 @@ class Outcome:
             "max": self._experiment.cap.most,
             "curve": curve,
         }
-
-
-def _without_nan(value: Any) -> Any:
-    """JSON has no NaN, so an undefined number becomes null."""
-    if isinstance(value, Mapping):
-        return {key: _without_nan(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_without_nan(item) for item in value]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return value

@@ -61,9 +61,9 @@ class Scheme(Component):
 
     def inner(self, trials: Trials, scope: Scope, k: int, rng: np.random.Generator) -> list[Split]:
         """Up to `k` folds that train on every class, of trials where the units are too few."""
-        n_classes = np.count_nonzero(np.bincount(trials.y))
+        counts = np.bincount(trials.y)
+        n_classes = np.count_nonzero(counts)
         for names in dict.fromkeys((self.units(scope), ("trial",))):
-            counts = np.bincount(trials.y)
             most = max(2, int(counts[counts > 0].min())) if names == ("trial",) else k
             dealt = np.array(
                 [deal(trials.units(name), trials.y, min(k, most), rng) for name in names]
